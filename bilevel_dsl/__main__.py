@@ -1,0 +1,3 @@
+from bilevel_dsl.cli import main
+
+main()

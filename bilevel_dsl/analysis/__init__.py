@@ -1,0 +1,1 @@
+"""What can be read off a problem's matrices: blocks, class, structure and proved bounds."""

@@ -1,0 +1,105 @@
+"""Bounds that the rows imply."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.problem.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Sparse,
+    entries,
+    group_max,
+    group_min,
+    group_sum,
+    mask_of,
+    selector,
+)
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.program import Program, Rows, plain_program
+from bilevel_dsl.solvers.choice import Solvers
+from bilevel_dsl.solvers.protocol import Status
+
+_ROUNDS = 20
+_LP_WORK = 2e8  # matrix entries times LPs; a count, not a time, so that results repeat
+
+
+def others(row: Ints, terms: Floats, count: int, infinity: float) -> Floats:
+    """For each entry, the sum of the other terms of its row, rounded towards `infinity`."""
+    infinite = np.isinf(terms)
+    finite = np.where(infinite, 0.0, terms)
+    rest = group_sum(row, finite, count)[row] - finite
+    rest += (
+        np.copysign(4e-16, infinity)
+        * (group_sum(row, np.abs(finite), count) * (np.bincount(row, None, count) > 1))[row]
+    )
+    return np.where(group_sum(row, infinite, count)[row] > infinite, infinity, rest)
+
+
+def propagate(rows: Rows, lower: Floats, upper: Floats, integer: Mask | bool = False) -> tuple[Floats, Floats]:
+    """If the rows turn out to conflict, the last consistent box is returned, and a solver proves the rest."""
+    row, column, value = entries(rows.matrix)
+    positive, width = value > 0, len(lower)
+    for _ in range(_ROUNDS):
+        least, most = (value * np.where(positive, a[column], b[column]) for a, b in ((lower, upper), (upper, lower)))
+        at_least = (rows.lower[row] - others(row, most, len(rows), np.inf)) / value
+        at_most = (rows.upper[row] - others(row, least, len(rows), -np.inf)) / value
+        low = np.maximum(lower, group_max(column, np.where(positive, at_least, at_most), width))
+        high = np.minimum(upper, group_min(column, np.where(positive, at_most, at_least), width))
+        low, high = np.where(integer, np.ceil(low - 1e-6), low), np.where(integer, np.floor(high + 1e-6), high)
+        if (low > high + 1e-9).any() or (low > 1e20).any() or (high < -1e20).any():
+            break
+        high = np.maximum(low, high)
+        settled = np.allclose(low, lower, rtol=1e-3, atol=1e-9) and np.allclose(high, upper, rtol=1e-3, atol=1e-9)
+        lower, upper = low, high
+        if settled:
+            break
+    return lower, upper
+
+
+def linear_rows(problem: Problem) -> Rows:
+    """All rows, those with products left free."""
+    curved = mask_of(problem.rows.products.row, problem.height)
+    return Rows(
+        problem.matrix, np.where(curved, -np.inf, problem.row_lower), np.where(curved, np.inf, problem.row_upper)
+    )
+
+
+def implied_box(structure: Structure) -> tuple[Floats, Floats]:
+    """Bounds that hold at every bilevel feasible point."""
+    problem = structure.problem
+    return propagate(linear_rows(problem), problem.lower, problem.upper, problem.integer)
+
+
+def maxima(structure: Structure, expressions: Sparse, solvers: Solvers) -> Floats:
+    """Each expression's greatest value over the LP relaxation; inf where it is unbounded or too costly to find."""
+    problem = structure.problem
+    program = plain_program(np.zeros(problem.width), *structure.fact(implied_box), linear_rows(problem))
+    found = np.full(expressions.shape[0], np.inf)
+    for number, value in enumerate(_maxima(program, expressions, solvers)):
+        found[number] = value
+    return found
+
+
+def _maxima(program: Program, expressions: Sparse, solvers: Solvers) -> Iterator[float]:
+    solver = solvers.free.open()
+    for number in range(min(expressions.shape[0], int(_LP_WORK / (program.matrix.nnz + program.width + 20_000)))):
+        outcome = solver.solve(replace(program, cost=-expressions[[number]].toarray()[0]))
+        solvers.clock.check()
+        if outcome.status is Status.INFEASIBLE:
+            return
+        # The margin covers the LP's own tolerances.
+        yield -outcome.bound + 1e-7 * abs(outcome.bound) if outcome.status is Status.OPTIMAL else np.inf
+
+
+def finite_box(structure: Structure, wanted: Mask, solvers: Solvers) -> tuple[Floats, Floats]:
+    """The implied box, with LPs for the wanted columns that propagation leaves unbounded."""
+    lower, upper = (side.copy() for side in structure.fact(implied_box))
+    for side, sign in ((lower, -1.0), (upper, 1.0)):
+        if len(open_ended := np.flatnonzero(wanted & np.isinf(side))):
+            side[open_ended] = sign * maxima(structure, selector(open_ended, len(side), sign), solvers)
+    integer = structure.problem.integer
+    return np.where(integer, np.ceil(lower - 1e-6), lower), np.where(integer, np.floor(upper + 1e-6), upper)

@@ -1,0 +1,48 @@
+"""Row and objective scaling, so that tolerances do not depend on the user's units.
+
+Factors are powers of two, which change no digit of the data.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel_dsl.problem.arrays import Floats, Ints, entries, group_max, group_min
+from bilevel_dsl.problem.bilevel import Expressions, Problem
+
+_WIDEST_SPREAD = 1e-8  # a coefficient smaller than this share of its row's largest does not pull the scale
+
+
+def balancing_factors(group: Ints, values: Floats, count: int) -> Floats:
+    """For each group, the factor that centres its magnitudes on 1; NaN for an empty group."""
+    sizes = np.abs(values)
+    largest = group_max(group, sizes, count, 0.0)
+    smallest = np.maximum(group_min(group, sizes, count), largest * _WIDEST_SPREAD)
+    with np.errstate(all="ignore"):
+        return np.where(largest > 0, 2.0 ** -np.round((np.log2(largest) + np.log2(smallest)) / 2), np.nan)
+
+
+def _factors(expressions: Expressions, integer: np.ndarray) -> Floats:
+    """Continuous columns set the scale; in an all-integer row the smallest step becomes about 1."""
+    count, products = len(expressions.constant), expressions.products
+    row, column, value = entries(expressions.matrix)
+    continuous = np.r_[~integer[column], ~(integer[products.left] & integer[products.right])]
+    row, value = np.r_[row, products.row], np.abs(np.r_[value, products.value])
+    factors = balancing_factors(row[continuous], value[continuous], count)
+    smallest = np.maximum(group_min(row, value, count), group_max(row, value, count, 0.0) * 1e-6)
+    steps = 2.0 ** -np.floor(np.log2(np.where(np.isfinite(smallest), smallest, 1.0)))
+    return np.where(np.isnan(factors), steps, factors)
+
+
+def scaled(problem: Problem) -> Problem:
+    factors = _factors(problem.rows, problem.integer)
+    weight = _factors(problem.objective, np.zeros(problem.width, bool))
+    return replace(
+        problem,
+        rows=problem.rows.scaled(factors),
+        row_lower=problem.row_lower * factors,
+        row_upper=problem.row_upper * factors,
+        row_scale=factors,
+        objective=problem.objective.scaled(weight),
+        objective_scale=float(weight[0]),
+    )

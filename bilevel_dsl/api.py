@@ -1,0 +1,108 @@
+"""The Python interface. Solvers and formats are imported when they are first used."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bilevel_dsl.data.solution import Solution, read_point
+from bilevel_dsl.data.sources import DataSource
+from bilevel_dsl.ground.instance import Instance
+from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.options import Options
+from bilevel_dsl.problem.result import Progress, Result, Verdict
+from bilevel_dsl.reading import read_model, read_text
+
+Data = DataSource | Sequence[DataSource] | None
+
+
+class Model:
+    """A checked model with its data. Make one with `load` or `loads`."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    @property
+    def _problem(self) -> Problem:
+        return self._instance.problem
+
+    def check(self) -> None:
+        """Raise `ModelError` if the data does not fit the model. Solves nothing."""
+        self._instance.check()
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        solver: str = "auto",
+        stance: str | None = None,
+        time_limit: float | None = None,
+        gap: float = 1e-6,
+        threads: int | None = None,
+        seed: int = 0,
+        start: Solution | None = None,
+        complementarity: str = "auto",
+        big_m: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Result:
+        """The arguments are the command's flags. At the time limit, or on Ctrl-C, the best verified point returns."""
+        from bilevel_dsl.methods.solve import Job, solve
+
+        def load() -> tuple[Problem, Floats | None]:
+            return self._problem, None if start is None else read_point(self._problem, start, whole_leader=False)
+
+        chosen = Options(method, solver, time_limit, gap, threads, seed, complementarity, big_m, options or {})
+        return solve(Job(load, chosen, stance, on_progress=progress))
+
+    def verify(self, solution: Solution, *, stance: str | None = None) -> Verdict:
+        """Judge a result, a solution file, or a dictionary of values by variable."""
+        from bilevel_dsl.methods.judge import judge
+        from bilevel_dsl.methods.solve import analyse
+
+        return judge(analyse(self._problem, stance), read_point(self._problem, solution, whole_leader=True))
+
+    def explain(self, *, stance: str | None = None) -> dict[str, Any]:
+        """What `bldsl explain --json` prints."""
+        from bilevel_dsl.methods.explain import explain
+        from bilevel_dsl.methods.solve import analyse
+
+        return explain(analyse(self._problem, stance))
+
+    def emit(self, to: str, path: str | PathLike[str] | None = None, *, stage: str | None = None) -> str:
+        """The model's text in another format, also written to `path` if one is given."""
+        from bilevel_dsl.formats.emit import emit
+        from bilevel_dsl.formats.files import write_file
+
+        text = emit(self._problem, to, stage).text
+        if path is not None:
+            write_file(Path(path), text)
+        return text
+
+    def to_pyomo(self, stage: str = "milp") -> Any:
+        """The `ConcreteModel` that the emitted script's `build_model()` returns."""
+        from bilevel_dsl.formats.emit import build_pyomo
+
+        return build_pyomo(self.emit("pyomo", stage=stage))
+
+
+def _sources(data: Data) -> list[DataSource]:
+    return [] if data is None else list(data) if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
+
+
+def _warned(instance: Instance) -> Model:
+    for warning in instance.warnings:
+        warnings.warn(warning.render("warning"), stacklevel=3)
+    return Model(instance)
+
+
+def load(path: str | PathLike[str], data: Data = None, *, set: Mapping[str, float] | None = None) -> Model:
+    """Read a model file. `data` is a path, a dictionary by name, or a list of those; `set` overrides scalars."""
+    return _warned(read_model(Path(path), _sources(data), set or {}))
+
+
+def loads(text: str, data: Data = None, *, set: Mapping[str, float] | None = None) -> Model:
+    """As `load`, from the model's text."""
+    return _warned(read_text(text, _sources(data), set or {}))

@@ -1,0 +1,27 @@
+"""The `bldsl` command."""
+
+import os
+import sys
+import time
+
+STARTED = time.monotonic()  # --time-limit counts from here
+
+
+def main() -> None:
+    # Nothing here multiplies dense matrices, and starting BLAS's thread pool slows every command.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    from bilevel_dsl.cli.commands import app
+
+    try:
+        app(prog_name="bldsl")
+    except SystemExit as leaving:
+        supervisor = sys.modules.get("bilevel_dsl.methods.supervise")
+        if supervisor and supervisor.still_running():
+            # A solver that ignores its interrupt must not hold the process past the time limit.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(int(leaving.code or 0))
+        raise

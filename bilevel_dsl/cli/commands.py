@@ -1,0 +1,103 @@
+"""The command's table, and its short commands."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bilevel_dsl import __version__
+from bilevel_dsl.cli import common
+from bilevel_dsl.cli.examples import examples
+from bilevel_dsl.cli.solve import solve
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bldsl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Solve leader/follower models, and verify the answer. Start with: bldsl examples"""
+
+
+app.command()(solve)
+
+
+@app.command()
+def check(model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None) -> None:
+    """Report errors in a model and its data; solve nothing."""
+    with common.reporting():
+        problem = common.read(model, data, overrides).check()
+        if len(problem.follower_objectives.products) or len(problem.rows.products) or len(problem.dual_rows):
+            from bilevel_dsl.methods.solve import analyse
+
+            analyse(problem)
+    sizes = f"{problem.width - len(problem.dual_rows):,} variables, {problem.height:,} constraints"
+    print(f"{model}: no errors; {sizes}, {problem.follower_count:,} follower{'s' * (problem.follower_count != 1)}")
+
+
+@app.command()
+def verify(
+    model: common.ModelPath,
+    solution: Annotated[Path, typer.Argument(metavar="SOLUTION.json", show_default=False)],
+    data: common.Data = None,
+    overrides: common.Overrides = None,
+    stance: common.Stance = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Say whether a point is bilevel feasible, and what it is worth."""
+    from bilevel_dsl.api import Model
+    from bilevel_dsl.cli.render import show_verdict
+
+    with common.reporting(), common.stdout_guarded():
+        verdict = Model(common.read(model, data, overrides)).verify(solution, stance=stance)
+    print(json.dumps(verdict.to_dict())) if as_json else show_verdict(verdict)
+    raise typer.Exit(0 if verdict.feasible else 1)
+
+
+@app.command()
+def explain(
+    model: common.ModelPath,
+    data: common.Data = None,
+    overrides: common.Overrides = None,
+    stance: common.Stance = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Show a model's class and sizes, the route that auto takes, and each big-M with its reason."""
+    from bilevel_dsl.api import Model
+    from bilevel_dsl.cli.render import show_explanation
+
+    with common.reporting(), common.stdout_guarded():
+        facts = Model(common.read(model, data, overrides)).explain(stance=stance)
+    print(json.dumps(facts)) if as_json else show_explanation(facts)
+
+
+@app.command()
+def emit(
+    model: common.ModelPath,
+    to: Annotated[str, typer.Option(metavar="lp|mps|pyomo", help="The format.")],
+    stage: Annotated[str | None, typer.Option(metavar="NAME", help="kkt or milp.")] = None,
+    data: common.Data = None,
+    overrides: common.Overrides = None,
+    output: common.Output = None,
+) -> None:
+    """Write the model, or a reformulation of it, in another format."""
+    from bilevel_dsl.formats import emit as emitting
+    from bilevel_dsl.formats.files import write_file
+
+    with common.reporting():
+        common.require_output(output, [model, *(data or ())])
+        emission = emitting.emit(common.read(model, data, overrides).problem, to, stage)
+        write_file(output, emission.text) if output else print(emission.text, end="")
+    for remark in emission.remarks:
+        common.say(f"note: {remark}")
+
+
+app.command()(examples)

@@ -1,0 +1,84 @@
+"""What the commands share: arguments, reading, and error reports."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bilevel_dsl.problem.errors import ModelError
+
+if TYPE_CHECKING:
+    from bilevel_dsl.ground.instance import Instance
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A .bl file.", show_default=False)]
+Data = Annotated[list[Path] | None, typer.Option("--data", metavar="PATH", help="A JSON file. May be repeated.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a scalar parameter.")
+]
+Stance = Annotated[str | None, typer.Option(metavar="optimistic|pessimistic", help="Override every follower's stance.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to this file.")]
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        say(str(error))
+        raise typer.Exit(2) from None
+    except MemoryError:
+        say("error: the model does not fit in memory\n  Use smaller sets, or filter them with 'where'.")
+        raise typer.Exit(2) from None
+
+
+@contextmanager
+def stdout_guarded() -> Iterator[None]:
+    """Send what solvers' C code prints to standard error, away from the result."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    found = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals):
+            raise ModelError(f"{flag} {item} has no name or no value", mend=f"Write {flag} NAME=VALUE.")
+        if name in found:
+            raise ModelError(f"{flag} {name} is given twice", mend="Keep one of the two.")
+        found[name] = value
+    return found
+
+
+def read(model: Path, data: list[Path] | None, overrides: list[str] | None) -> "Instance":
+    from bilevel_dsl.reading import read_model
+
+    instance = read_model(model, list(data or ()), pairs("--set", overrides))
+    for warning in instance.warnings:
+        say(warning.render("warning"))
+    return instance
+
+
+def require_output(path: Path | None, inputs: list[Path | None]) -> None:
+    from bilevel_dsl.formats.files import require_writable
+
+    if path is not None:
+        require_writable(path)
+        if path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
+            raise ModelError(f"writing {path} would overwrite an input", mend="Name another file.")

@@ -1,0 +1,32 @@
+"""`bldsl examples`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bilevel_dsl.cli import common
+from bilevel_dsl.problem.errors import ModelError, choose
+from bilevel_dsl.problem.resources import resource_folder
+
+
+def examples(name: Annotated[str | None, typer.Argument(help="The model to copy here.")] = None) -> None:
+    """List the bundled models, or copy one with its data."""
+    from bilevel_dsl.formats.files import write_file
+
+    models = {path.stem: path for path in sorted(resource_folder("models").glob("*.bl"))}
+    if name is None:
+        for stem, path in models.items():
+            print(f"{stem:<14}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    with common.reporting():
+        name = name.removesuffix(".bl")
+        choose("example", name, models)
+        files = sorted(models[name].parent.glob(f"{name}.*"))
+        for source in files:
+            target = Path(source.name)
+            if target.exists() and (not target.is_file() or target.read_bytes() != source.read_bytes()):
+                raise ModelError(f"{target} exists and differs", mend="Move it away, or run this in another folder.")
+        for source in files:
+            write_file(Path(source.name), source.read_bytes())
+    print(f"wrote {', '.join(source.name for source in files)}\nnext: bldsl solve {name}.bl")

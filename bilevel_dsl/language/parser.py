@@ -1,0 +1,45 @@
+"""Text to syntax tree."""
+
+from functools import cache
+
+from lark import Lark, Tree, UnexpectedInput
+
+from bilevel_dsl.language import ast
+from bilevel_dsl.language.build import TreeBuilder
+from bilevel_dsl.language.checks import check
+from bilevel_dsl.language.syntax_errors import explain_syntax_errors
+from bilevel_dsl.problem import limits
+from bilevel_dsl.problem.errors import ModelError, Source, Span, raise_all
+from bilevel_dsl.problem.resources import resource_folder
+
+
+@cache
+def _parser() -> Lark:
+    grammar = (resource_folder("grammars") / "bilevel.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", propagate_positions=True, maybe_placeholders=True)
+
+
+def parse(text: str, name: str = "<model>") -> ast.Model:
+    """The checked tree, or a `ModelError` with every fault found."""
+    limits.within_limit(len(text), limits.MODEL_BYTES, "characters in the model", None, "Move data to a data file.")
+    source = Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    try:
+        tree = _parser().parse(source.text)
+    except UnexpectedInput as error:
+        raise_all(explain_syntax_errors(_parser(), source, error))
+        raise
+    _check_nesting(tree, source)
+    model = TreeBuilder(source, tree).model()
+    check(model)
+    return model
+
+
+def _check_nesting(tree: Tree, source: Source) -> None:
+    pending = [(tree, 0)]
+    while pending:
+        node, depth = pending.pop()
+        if depth > limits.NESTING:
+            span = Span(source, getattr(node.meta, "line", 0), getattr(node.meta, "column", 0))
+            message = f"the expression is nested beyond the limit of {limits.NESTING} levels"
+            raise ModelError(message, span, "Name its parts as parameters.")
+        pending += [(child, depth + 1) for child in node.children if isinstance(child, Tree)]

@@ -1,0 +1,1 @@
+"""Solution methods, and the search state that they share."""

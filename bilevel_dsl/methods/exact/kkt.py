@@ -1,0 +1,28 @@
+"""`--method kkt`: one program with the followers' KKT conditions."""
+
+from dataclasses import replace
+
+from bilevel_dsl.analysis.big_m import prove_big_m
+from bilevel_dsl.methods.exact.single_level import solve_single_level
+from bilevel_dsl.methods.relaxation import bound_by_lp
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.reformulate.complementarity import Encoding
+from bilevel_dsl.reformulate.kkt import kkt
+from bilevel_dsl.solvers.protocol import Feature
+
+_TRIAL_CONSTANTS = (1e4, 1e6, 1e8)
+
+
+def run(search: Search) -> None:
+    options = search.options
+    big_m = prove_big_m(search.structure, search.solvers)
+    encoding = Encoding(options.complementarity, options.big_m, search.solvers.offers(Feature.SOS1))
+    for trial in _TRIAL_CONSTANTS:
+        reformulation = kkt(search.structure, big_m, replace(encoding, trial=trial))
+        encoded = reformulation.encoded
+        if encoded.doubt:
+            search.doubt(encoded.doubt)
+            bound_by_lp(search)
+        solve_single_level(search, reformulation.program, encoded.fixing, exact=not encoded.doubt)
+        if search.incumbent.point is not None or search.finished or not encoded.uses_trial:
+            return

@@ -1,0 +1,82 @@
+"""From a ground problem and options to a result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.scaling import scaled
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods.requirements import refuse_unsolvable
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.methods.supervise import GRACE, supervise
+from bilevel_dsl.methods.table import chosen_method, require_fit
+from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.errors import choose
+from bilevel_dsl.problem.options import STANCES, Options
+from bilevel_dsl.problem.result import Progress, Result
+from bilevel_dsl.solvers.choice import solver_class
+
+_SECONDS_PER_COLUMN = 2e-6  # set aside for the last verification and for writing the result
+
+
+@dataclass(frozen=True)
+class Job:
+    """`load` runs under the time limit, and gives the problem and perhaps a start (NaN where it has no value)."""
+
+    load: Callable[[], tuple[Problem, Floats | None]]
+    options: Options
+    stance: str | None = None
+    started: float | None = None
+    on_progress: Callable[[Progress], object] | None = None
+    on_improvement: Callable[[Result], object] | None = None
+
+
+def analyse(problem: Problem, stance: str | None = None) -> Structure:
+    if stance is not None:
+        choose("stance", stance, STANCES)
+        problem = replace(problem, pessimistic=np.full(problem.follower_count, stance == "pessimistic"))
+    structure = Structure(scaled(problem))
+    refuse_unsolvable(structure)
+    return structure
+
+
+def solve(job: Job) -> Result:
+    options, searches = job.options, []
+    method, limit = chosen_method(options), options.time_limit or math.inf
+    solver_class(options.solver)
+    clock = Clock(limit - min(0.15, limit / 20), job.started)
+    closing = Clock(limit + GRACE, clock.started)
+
+    def work() -> None:
+        problem, start = job.load()
+        clock.deadline -= min(problem.width * _SECONDS_PER_COLUMN, limit / 4)
+        structure = analyse(problem, job.stance)
+        require_fit(method, structure)
+        search = Search(structure, options, clock, closing)
+        search.on_progress, search.on_improvement = job.on_progress, job.on_improvement
+        searches.append(search)
+        if start is not None:
+            _take_start(search, start)
+        method.run(search, options.settings)
+
+    try:
+        supervise(work, clock)
+    finally:
+        closing.stop()
+    if not searches:
+        note = "stopped before the model was read and analysed"
+        return Result("unknown", None, None, None, method.name, options.solver, clock.elapsed, notes=(note,))
+    searches[0].on_progress = searches[0].on_improvement = None
+    return searches[0].result()
+
+
+def _take_start(search: Search, start: Floats) -> None:
+    decision = np.nan_to_num(start)
+    search.offer_decision(decision, ~np.isnan(start) & search.problem.integer & search.structure.leader_columns)
+    search.offer(decision)
+    if search.incumbent.point is None:
+        search.note("the start was not used: its decision leads to no bilevel feasible point")

@@ -1,0 +1,54 @@
+"""Run work on a thread, so that the time limit and Ctrl-C hold even inside a solver call."""
+
+import atexit
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from bilevel_dsl.problem.clock import Clock, OutOfTime
+
+GRACE = 1.5  # seconds for a stopped method to hand in its last point
+_POLL = 0.05
+_abandoned: list[threading.Thread] = []
+
+
+def supervise(work: Callable[[], object], clock: Clock) -> None:
+    """Return when the work ends, or soon after the clock does. The work's exception is raised here."""
+    failures: list[BaseException] = []
+    done = threading.Event()
+
+    def guarded() -> None:
+        try:
+            with suppress(OutOfTime):
+                work()
+        except BaseException as failure:
+            failures.append(failure)
+        done.set()
+
+    worker = threading.Thread(target=guarded, name="bldsl", daemon=True)
+    with suppress(KeyboardInterrupt):
+        worker.start()
+        while not clock.expired and not done.wait(min(_POLL, clock.remaining)):
+            pass
+    if not done.is_set():
+        give_up = time.monotonic() + GRACE
+        with suppress(KeyboardInterrupt):
+            while not done.is_set() and time.monotonic() < give_up:
+                clock.stop()
+                done.wait(_POLL)
+    if not done.is_set():
+        _abandoned.append(worker)
+    elif failures:
+        raise failures[0]
+
+
+def still_running() -> bool:
+    return any(worker.is_alive() for worker in _abandoned)
+
+
+@atexit.register
+def _wait_for_abandoned() -> None:
+    """A solver that is still in C code when Python shuts down aborts the process."""
+    for worker in _abandoned:
+        worker.join(30)

@@ -1,0 +1,90 @@
+"""The one table of methods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods import requirements as needs
+from bilevel_dsl.methods.requirements import Requirement
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.errors import Diagnostic, ModelError, choose, suggest
+from bilevel_dsl.problem.options import Options
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: float
+    least: float = 1
+    most: float = 1e9
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    entry: str  # module:function, imported only when it runs
+    requirements: tuple[Requirement, ...] = ()
+    settings: Mapping[str, Setting] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+
+    def obstacle(self, structure: Structure) -> Diagnostic | None:
+        return next(filter(None, (requirement(structure) for requirement in self.requirements)), None)
+
+    def run(self, search: Search, given: Mapping[str, Any] | None = None) -> None:
+        search.method, search.settings = self.name, self.read_settings(given or {})
+        module, _, function = self.entry.partition(":")
+        getattr(import_module(f"bilevel_dsl.methods.{module}"), function or "run")(search)
+
+    def read_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        values = {name: setting.default for name, setting in self.settings.items()}
+        for name, text in given.items():
+            if name not in self.settings:
+                mend = suggest(name, self.settings, f"Its options are: {', '.join(self.settings) or 'none'}.")
+                raise ModelError(f"--method {self.name} has no option '{name}'", mend=mend)
+            setting, whole = self.settings[name], isinstance(self.settings[name].default, int)
+            try:
+                value = float(text)
+            except (TypeError, ValueError):
+                value = float("nan")
+            if not setting.least <= value <= setting.most or (whole and not value.is_integer()):
+                mend = f"Give a {'whole ' * whole}number from {setting.least:g} to {setting.most:g}."
+                raise ModelError(f"--option {name} cannot be '{text}'", mend=mend)
+            values[name] = int(value) if whole else value
+        return values
+
+
+_ENCODING = ("--complementarity", "--big-m")
+_CONVEX = (needs.continuous_followers, needs.optimistic)
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("auto", "auto", flags=_ENCODING),
+        Method("kkt", "exact.kkt", _CONVEX, flags=_ENCODING),
+    )
+}
+
+
+def fitting(structure: Structure) -> list[str]:
+    return [name for name, method in METHODS.items() if name != "auto" and method.obstacle(structure) is None]
+
+
+def require_fit(method: Method, structure: Structure) -> None:
+    if obstacle := method.obstacle(structure):
+        others = fitting(structure)
+        advice = f"Methods that fit: {', '.join(others)}." if others else "No method fits it as it stands."
+        message = f"--method {method.name} does not fit this model: {obstacle.message}"
+        raise ModelError(message, obstacle.span, f"{obstacle.mend} {advice}".strip())
+
+
+def chosen_method(options: Options) -> Method:
+    """The method, once the flags are known to mean something to it."""
+    choose("method", options.method, METHODS)
+    method = METHODS[options.method]
+    method.read_settings(options.settings)
+    for flag in options.encoding_flags:
+        if flag not in method.flags:
+            users = ", ".join(other.name for other in METHODS.values() if flag in other.flags)
+            raise ModelError(f"--method {method.name} has no use for {flag}", mend=f"Leave it out, or use: {users}.")
+    return method

@@ -1,0 +1,1 @@
+"""The ground bilevel problem, the single-level program, results and errors."""

@@ -1,0 +1,11 @@
+"""Where the grammar, the templates and the bundled models live."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def resource_folder(name: str) -> Path:
+    """A wheel carries the folder inside the package; a checkout keeps it at the top level."""
+    installed = _PACKAGE / "bundled" / name
+    return installed if installed.is_dir() else _PACKAGE.parent / name

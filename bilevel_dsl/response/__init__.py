@@ -1,0 +1,1 @@
+"""The followers' answer to a leader's decision, and verification."""

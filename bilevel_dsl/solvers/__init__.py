@@ -1,0 +1,1 @@
+"""HiGHS, SCIP, Gurobi and Pyomo's solvers behind one protocol."""

@@ -1,0 +1,125 @@
+"""What every solver offers, and the statuses that they all report in the same way."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.program import Program, Rows
+
+
+class Feature(Enum):
+    SOS1 = "SOS1 sets"
+    INDICATORS = "indicator constraints"
+    PRODUCTS = "products of variables"
+    LAZY = "lazy constraints"
+    DUALS = "duals and Farkas rays"
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"  # with a cutoff: nothing is better than the cutoff
+    UNBOUNDED = "unbounded"  # feasible too
+    STOPPED = "stopped"  # by a limit or by numerical trouble; the point and the bound still hold
+    AMBIGUOUS = "infeasible or unbounded"  # never leaves `Solver.solve`
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`duals` is the change in the optimum for each unit added to a row's sides.
+
+    `ray` proves an LP infeasible: it weighs lower sides positively and upper sides negatively.
+    """
+
+    status: Status
+    point: Floats | None = None
+    bound: float = -math.inf
+    duals: Floats | None = None
+    ray: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    gap: float = 0.0
+    absolute_gap: float = 1e-9
+    start: Floats | None = None
+    cutoff: float = math.inf
+    node_limit: int | None = None
+    want_ray: bool = False
+    on_point: Callable[[Floats], object] | None = None
+    on_bound: Callable[[float], object] | None = None
+    # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY.
+    separate: Callable[[Floats], Rows] | None = None
+    # Optional valid rows for a fractional point.
+    tighten: Callable[[Floats], Rows] | None = None
+
+
+def needs(program: Program) -> set[Feature]:
+    used = {Feature.SOS1: len(program.sos1), Feature.INDICATORS: len(program.indicators)}
+    return {feature for feature, count in {**used, Feature.PRODUCTS: program.has_products}.items() if count}
+
+
+@dataclass(eq=False)
+class Solver(ABC):
+    """One live solver instance. It stays warm while successive programs share their matrix."""
+
+    name: ClassVar[str]
+    features: ClassVar[frozenset[Feature]]
+
+    clock: Clock = field(default_factory=Clock)
+    threads: int | None = None
+    seed: int = 0
+    _failure: BaseException | None = field(default=None, init=False)
+
+    def solve(self, program: Program, request: Request | None = None) -> Outcome:
+        request = request or Request()
+        if self.clock.expired:
+            return Outcome(Status.STOPPED)
+        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+            return Outcome(Status.INFEASIBLE, bound=math.inf)
+        if not program.width:
+            return _solve_empty(program)
+        self._failure = None
+        outcome = self._solve(program, request)
+        if self._failure is not None:
+            raise self._failure
+        # Presolve has called unbounded programs infeasible, so that answer is checked where it could be.
+        may_fall = program.box_bound == -math.inf or len(program.cost_products) > 0
+        doubtful = outcome.status is Status.INFEASIBLE and may_fall and outcome.ray is None
+        if outcome.status in (Status.AMBIGUOUS, Status.UNBOUNDED) or (doubtful and request.cutoff == math.inf):
+            outcome = self._settle(program, request) if may_fall else Outcome(Status.INFEASIBLE)
+        return replace(outcome, bound=request.cutoff) if outcome.status is Status.INFEASIBLE else outcome
+
+    def _settle(self, program: Program, request: Request) -> Outcome:
+        """Tell infeasible from unbounded by asking for any point."""
+        outcome = self._solve(program.with_cost(0.0), Request(want_ray=request.want_ray))
+        if outcome.status is Status.OPTIMAL:
+            return Outcome(Status.UNBOUNDED, outcome.point)
+        if outcome.status in (Status.INFEASIBLE, Status.AMBIGUOUS):
+            return replace(outcome, status=Status.INFEASIBLE)
+        return Outcome(Status.STOPPED)
+
+    def guarded(self, action: Callable[[], object]) -> bool:
+        """Run a callback's work. An exception cannot cross the solver's C code, so it waits for `solve`."""
+        if self._failure is None:
+            try:
+                action()
+            except BaseException as failure:
+                self._failure = failure
+        return self._failure is None
+
+    @abstractmethod
+    def _solve(self, program: Program, request: Request) -> Outcome: ...
+
+
+def _solve_empty(program: Program) -> Outcome:
+    broken = (program.row_lower > 1e-9).astype(float) - (program.row_upper < -1e-9)
+    if broken.any():
+        return Outcome(Status.INFEASIBLE, bound=math.inf, ray=broken)
+    return Outcome(Status.OPTIMAL, np.zeros(0), program.constant, np.zeros(program.height))

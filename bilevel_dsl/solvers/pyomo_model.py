@@ -1,0 +1,46 @@
+"""A program as a Pyomo model."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from bilevel_dsl.problem.arrays import group_members
+from bilevel_dsl.problem.products import Products
+from bilevel_dsl.problem.program import Program
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def pyomo_model(program: Program) -> Any:
+    model = pyo.ConcreteModel()
+    model.z = pyo.Var(
+        range(program.width),
+        domain=lambda _, k: pyo.Integers if program.integer[k] else pyo.Reals,
+        bounds=lambda _, k: (_finite(program.lower[k]), _finite(program.upper[k])),
+    )
+    z = list(model.z.values())
+
+    def polynomial(columns: Any, values: Any, products: Products) -> Any:
+        terms = [MonomialTermExpression((value, z[k])) for k, value in zip(columns.tolist(), values.tolist())]
+        _, left, right, factors = (column.tolist() for column in products.columns())
+        return LinearExpression(terms or [0 * z[0]]) + sum(v * z[a] * z[b] for a, b, v in zip(left, right, factors))
+
+    used = program.cost.nonzero()[0]
+    model.goal = pyo.Objective(expr=polynomial(used, program.cost[used], program.cost_products) + program.constant)
+    model.rows = pyo.ConstraintList()
+    matrix = program.matrix
+    for row, products in enumerate(group_members(program.row_products.row, program.height)):
+        lower, upper = _finite(program.row_lower[row]), _finite(program.row_upper[row])
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        holds_anyway = span.start == span.stop and not len(products) and (lower or 0) <= 0 <= (upper or 0)
+        if (lower is not None or upper is not None) and not holds_anyway:
+            body = polynomial(matrix.indices[span], matrix.data[span], program.row_products.select(products))
+            model.rows.add(body == lower if lower == upper else (lower, body, upper))
+    if len(program.sos1):
+        pairs = program.sos1.tolist()
+        model.pairs = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, k: [z[column] for column in pairs[k]], sos=1)
+    return model
