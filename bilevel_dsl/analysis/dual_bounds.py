@@ -43,10 +43,10 @@ class Reason(IntEnum):
     def text(self) -> str:
         return (
             "no proof",
-            "interval arithmetic on the dual's rows",
-            "a dual that costs something is no larger than the rows it covers need",
-            "the largest value at a vertex of the dual",
-            "bound propagation over all rows",
+            "the dual's own rows",
+            "no more than the rows it covers need",
+            "the largest at a vertex",
+            "bound propagation",
             "an LP over the relaxation",
         )[self]
 

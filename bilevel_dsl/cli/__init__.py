@@ -1,5 +1,6 @@
 """The `bldsl` command."""
 
+import gc
 import os
 import sys
 import time
@@ -10,6 +11,7 @@ STARTED = time.monotonic()  # --time-limit counts from here
 def main() -> None:
     # Nothing here multiplies dense matrices, and starting BLAS's thread pool slows every command.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports and JSON make many objects and no cycles
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")

@@ -83,7 +83,7 @@ def show_explanation(facts: dict[str, Any]) -> None:
     console = _console()
     lines = [
         ("class", facts["class"]),
-        ("sizes", ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in facts["sizes"].items())),
+        ("sizes", ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in facts["sizes"].items())),
         *(("structure", finding) for finding in facts.get("structure", ())),
         ("auto", ", then ".join(facts["route"]) or "no method fits"),
         ("methods", ", ".join(facts["methods"]) or "none"),

@@ -1,6 +1,7 @@
 """Numbers, nested lists and nested dictionaries to tables."""
 
 import math
+from array import array
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from numbers import Real
@@ -19,7 +20,9 @@ class Pairs(list[tuple[Any, Any]]):
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range | np.ndarray) and not isinstance(value, Pairs)
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, list | tuple | range) and not isinstance(value, Pairs)
 
 
 def member_table(name: str, value: Any, arity: int, span: Span | None) -> Table:
@@ -28,7 +31,7 @@ def member_table(name: str, value: Any, arity: int, span: Span | None) -> Table:
         value = sorted(value, key=str)
     example = '["a", "b"]' if arity == 1 else str([["a"] * arity, ["b"] * arity]).replace("'", '"')
     wrong = ModelError(f"the members of '{name}' must be a list such as {example}", span, "List each member once.")
-    if not _is_list(value) or getattr(value, "ndim", 1) == 0:
+    if not _is_list(value):
         raise wrong
     members = [member if _is_list(member) else (member,) for member in value]
     for member in members:
@@ -63,8 +66,8 @@ def _grid(value: Any, depth: int) -> np.ndarray | None:
         shape.append(lengths.pop())
         level = list(chain.from_iterable(level))
     try:
-        return np.array(level, float).reshape(shape) if set(map(type, level)) <= {int, float} else None
-    except OverflowError:
+        return np.frombuffer(array("d", level)).reshape(shape)  # unlike numpy, `array` refuses text and None
+    except (TypeError, OverflowError):
         return None
 
 
@@ -83,7 +86,7 @@ class _Reader:
         elif isinstance(value, Pairs | Mapping) and depth < len(self._indices):
             for key, item in value if isinstance(value, Pairs) else value.items():
                 self.read(item, (*keys, *map(as_label, key if isinstance(key, tuple) else (key,))))
-        elif _is_list(value) and getattr(value, "ndim", 1) and depth < len(self._indices):
+        elif _is_list(value) and depth < len(self._indices):
             self.lengths[depth].add(len(value))
             for position, item in enumerate(value):
                 self.read(item, (*keys, position))

@@ -62,7 +62,7 @@ def _values(family: Family, nested: Any, span: Span | None) -> list[float]:
     given, values = dict(_leaves(nested, (), len(family.indices))), []
     for labels in family.all_labels():
         value = given.pop(labels, None)
-        if not isinstance(value, int | float | np.number) or not abs(value) < 1e300:
+        if not isinstance(value, int | float | np.number) or not -1e300 < value < 1e300:
             raise ModelError(f"the solution has no number for {display((family.name, labels))}", span, _SHAPE)
         values.append(float(value))
     for labels in given:

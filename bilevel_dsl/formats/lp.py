@@ -24,7 +24,7 @@ def _terms(names: list[str], columns: Ints, values: Floats, products: Products) 
     terms = [_term(value, names[column]) for column, value in zip(columns.tolist(), values.tolist())]
     _, lefts, rights, factors = products.columns()
     squares = [
-        _term(v, f"{names[a]} ^ 2" if a == b else f"{names[a]} * {names[b]}") for a, b, v in zip(lefts, rights, factors)
+        _term(v, f"{names[a]} ^2" if a == b else f"{names[a]} * {names[b]}") for a, b, v in zip(lefts, rights, factors)
     ]
     return (terms or [f"0 {names[0]}"]) + (["+ [", *squares, "]"] if squares else [])
 

@@ -33,7 +33,8 @@ def _lines(listing: Listing) -> Iterator[str]:
         else:
             rows.append((name, row, "G", lower, upper - lower))
     switched = [
-        (listing.pool.fresh(f"{names[target]}_off"), *rest, target) for *rest, target in program.indicators.tolist()
+        (listing.pool.fresh(f"{names[target]}_off"), switch, value, target)
+        for switch, value, target in program.indicators.tolist()
     ]
 
     yield from (f"* {remark}" for remark in listing.remarks)

@@ -58,9 +58,9 @@ class Members:
 
 
 def encode(positions: list[Ints], shape: list[int] | tuple[int, ...], count: int) -> Ints:
-    codes = np.zeros(count, np.int64)
-    for position, size in zip(positions, shape):
-        codes *= size
+    codes = positions[0] if positions else np.zeros(count, np.int64)
+    for position, size in zip(positions[1:], shape[1:]):
+        codes = codes * size
         codes += position
     return codes
 

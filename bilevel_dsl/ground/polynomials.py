@@ -47,7 +47,11 @@ class Polynomials:
             case ast.Ref() | ast.Dual():
                 columns = self._columns(node)
                 codes = store.codes(node.args, columns.domain, frame)
-                at = codes if columns.is_full else find(columns.members.codes, codes)
+                if columns.is_full:
+                    return Terms(
+                        np.zeros(frame.size), np.arange(frame.size), codes + columns.start, np.ones(frame.size)
+                    )
+                at = find(columns.members.codes, codes)
                 rows = np.flatnonzero(at >= 0)
                 return Terms(np.zeros(frame.size), rows, at[rows] + columns.start, np.ones(len(rows)))
             case ast.Negate():

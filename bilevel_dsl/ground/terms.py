@@ -70,6 +70,9 @@ class Terms:
 
 
 def _joined(parts: Sequence[Terms]) -> tuple[Ints, Ints, Floats, Products]:
+    linear = [part for part in parts if len(part.row)]
+    if len(linear) == 1:
+        return linear[0].row, linear[0].column, linear[0].value, Products.join([part.products for part in parts])
     return (
         np.concatenate([NO_INTS, *(part.row for part in parts)]),
         np.concatenate([NO_INTS, *(part.column for part in parts)]),

@@ -1,6 +1,8 @@
 """Text to syntax tree."""
 
+import os
 from functools import cache
+from pathlib import Path
 
 from lark import Lark, Tree, UnexpectedInput
 
@@ -16,7 +18,17 @@ from bilevel_dsl.problem.resources import resource_folder
 @cache
 def _parser() -> Lark:
     grammar = (resource_folder("grammars") / "bilevel.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", propagate_positions=True, maybe_placeholders=True)
+    return Lark(grammar, parser="lalr", propagate_positions=True, maybe_placeholders=True, cache=_table_cache())
+
+
+def _table_cache() -> str | bool:
+    """Building the tables takes 0.1 s. They are pickled, so they go in the user's own folder, not a shared one."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bldsl"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return str(folder / "parser-tables") if os.access(folder, os.W_OK) else False
 
 
 def parse(text: str, name: str = "<model>") -> ast.Model:

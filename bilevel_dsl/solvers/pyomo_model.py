@@ -11,7 +11,7 @@ from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program
 
 
-def _finite(value: float) -> float | None:
+def _finite(value: Any) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 

@@ -32,6 +32,7 @@ _OPTIONS = {
     "cbc": ("ratioGap", "allowableGap", "threads", "randomCbcSeed"),
     "glpk": ("mipgap", None, None, "seed"),
 }
+_OWN_TIME_LIMIT = {"gurobi": "TimeLimit", "cplex": "timelimit"}  # their direct interfaces ignore Pyomo's
 _GLOBAL = ("gurobi", "scip", "baron")  # a local solver's "optimal" proves nothing about a nonconvex program
 
 
@@ -61,6 +62,8 @@ def pyomo_solver(target: str) -> type[Solver]:
             for option, value in zip(_OPTIONS.get(family, ()), values):
                 if option and value is not None:
                     solver.options[option] = value
+            if family in _OWN_TIME_LIMIT and math.isfinite(self.clock.remaining):
+                solver.options[_OWN_TIME_LIMIT[family]] = self.clock.remaining
             return _run(solver, self.name, program, request, self.clock.remaining)
 
     return PyomoSolver

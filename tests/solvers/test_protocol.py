@@ -1,0 +1,127 @@
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import close
+from scipy.sparse import csr_array
+
+from bilevel_dsl import ModelError
+from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.products import Products
+from bilevel_dsl.problem.program import Rows, plain_program
+from bilevel_dsl.solvers.choice import Solvers
+from bilevel_dsl.solvers.protocol import Request, Status
+
+NATIVE = ["highs", "scip", "gurobi"]
+ALL = [*NATIVE, "pyomo:highs", "pyomo:gurobi_direct"]
+INF = np.inf
+
+
+def rows(matrix, lower, upper):
+    return Rows(csr_array(np.array(matrix, float)), np.array(lower, float), np.array(upper, float))
+
+
+def program(cost, matrix, lower, upper, integer=False, top=INF):
+    size = len(cost)
+    bounds = np.zeros(size), np.full(size, top, float)
+    return plain_program(np.array(cost, float), *bounds, rows(matrix, lower, upper), np.full(size, integer))
+
+
+def market_split(size=40, height=5):
+    """Hard for every solver; a point is known only because it was planted."""
+    random = np.random.default_rng(1)
+    matrix, planted = random.integers(0, 100, (height, size)), random.integers(0, 2, size).astype(float)
+    return program(random.random(size), matrix, matrix @ planted, matrix @ planted, True, 1), planted
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("integer", [False, True])
+def test_statuses(name, integer):
+    solve = Solvers(name).solve
+    outcome = solve(replace(program([-1, -1], [[2, 2]], [1], [5], integer), constant=10.0))
+    assert (outcome.status, outcome.bound) == (Status.OPTIMAL, close(8 if integer else 7.5))
+    assert solve(program([-1, 0], [[1, -1]], [0], [0], integer)).status is Status.UNBOUNDED
+    both = program([-1, 0, 0], [[0, 1, 1], [0, 1, 1]], [3, -INF], [INF, 2], integer)
+    assert solve(both).status is Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_duals_are_changes_of_the_optimum_and_survive_a_warm_solve(name):
+    solver, lp = Solvers(name).open(), program([2, -3, 5], np.eye(3), [1, 0, 2], [INF, 4, 2])
+    assert solver.solve(lp).duals == close([2, -3, 5])
+    moved = replace(lp, row_upper=np.array([INF, 6, 2]), cost=np.array([1.0, -3, 5]))
+    assert solver.solve(moved).bound == close(-7)
+    assert solver.solve(moved.with_rows(rows([[1, 1, 0]], [-INF], [3]))).bound == close(5)
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_farkas_ray_weighs_lower_sides_positively(name):
+    ray = Solvers(name).solve(program([1, 1], [[1, 1], [2, 2]], [3, -INF], [INF, 2]), Request(want_ray=True)).ray
+    assert ray[0] > 0
+    assert 3 * ray[0] + 2 * ray[1] > 0 >= ray[0] + 2 * ray[1] - 1e-9
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_start_is_accepted(name):
+    hard, planted = market_split()
+    assert Solvers(name).solve(hard, Request(node_limit=1)).point is None
+    assert Solvers(name).solve(hard, Request(start=planted, node_limit=1)).point == close(planted)
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_cutoff(name):
+    knapsack = program([-5, -4, -3], [[4, 3, 2]], [-INF], [6], True, 1)
+    assert Solvers(name).solve(knapsack, Request(cutoff=-7.5)).bound == close(-8)
+    assert Solvers(name).solve(knapsack, Request(cutoff=-8.5)).bound == close(-8.5)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_time_limit(name):
+    assert Solvers(name, Clock(0.3)).solve(market_split(60, 7)[0]).status is Status.STOPPED
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_stop_from_another_thread(name):
+    clock = Clock()
+    threading.Timer(0.3, clock.stop).start()
+    assert Solvers(name, clock).solve(market_split(60, 7)[0]).status is Status.STOPPED
+
+
+@pytest.mark.parametrize("name", ["scip", "gurobi", "pyomo:gurobi_direct"])
+def test_sos1_and_products(name):
+    base = program([-1, -2], [[1, 1]], [-INF], [5], top=3)
+    assert Solvers(name).solve(replace(base, sos1=np.array([[0, 1]]))).point == close([0, 3])
+    area = Products(np.array([0]), np.array([0]), np.array([1]), np.array([-1.0]))
+    assert Solvers(name).solve(replace(base.with_cost(0), cost_products=area)).bound == close(-6.25)
+
+
+@pytest.mark.parametrize("name", ["scip", "gurobi"])
+def test_lazy_rows_and_a_failing_callback(name):
+    base, cut = program([-1, -2], [[1, 1]], [-INF], [10], True, 9), rows([[0, 1]], [-INF], [4])
+
+    def separate(point):
+        return cut if point[1] > 4.5 else rows(np.zeros((0, 2)), [], [])
+
+    assert Solvers(name).solve(base, Request(separate=separate)).point == close([6, 4])
+    with pytest.raises(ZeroDivisionError):
+        Solvers(name).solve(base, Request(separate=lambda point: 1 / 0))
+
+
+def test_missing_solvers_get_a_plain_message(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    monkeypatch.delitem(sys.modules, "bilevel_dsl.solvers.gurobi", raising=False)
+    with pytest.raises(ModelError, match="pip install gurobipy"):
+        Solvers("gurobi").open()
+    with pytest.raises(ModelError, match="no working solver 'nonesuch'"):
+        Solvers("pyomo:nonesuch").open()
+
+
+def test_small_gurobi_licence_gets_a_plain_message():
+    try:
+        outcome = Solvers("gurobi").solve(program(np.ones(2500), np.ones((1, 2500)), [1], [2]))
+    except ModelError as error:
+        assert "licence is too small for 2,500 columns" in str(error)
+    else:
+        assert outcome.bound == close(1)
