@@ -1,6 +1,5 @@
 """Bounds that the rows imply."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from bilevel_dsl.problem.arrays import (
     group_sum,
     mask_of,
     selector,
+    widen,
 )
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.program import Program, Rows, plain_program
@@ -78,21 +78,21 @@ def maxima(structure: Structure, expressions: Sparse, solvers: Solvers) -> Float
     """Each expression's greatest value over the LP relaxation; inf where it is unbounded or too costly to find."""
     problem = structure.problem
     program = plain_program(np.zeros(problem.width), *structure.fact(implied_box), linear_rows(problem))
-    found = np.full(expressions.shape[0], np.inf)
-    for number, value in enumerate(_maxima(program, expressions, solvers)):
-        found[number] = value
-    return found
+    return greatest_values(program, expressions, solvers)
 
 
-def _maxima(program: Program, expressions: Sparse, solvers: Solvers) -> Iterator[float]:
-    solver = solvers.free.open()
-    for number in range(min(expressions.shape[0], int(_LP_WORK / (program.matrix.nnz + program.width + 20_000)))):
+def greatest_values(program: Program, expressions: Sparse, solvers: Solvers) -> Floats:
+    """The same over any LP. If that is infeasible every bound is valid, and the columns' bounds give one."""
+    solver, found = solvers.free.open(), np.full(expressions.shape[0], np.inf)
+    expressions = widen(expressions, program.width)
+    for number in range(min(len(found), int(_LP_WORK / (program.matrix.nnz + program.width + 20_000)))):
         outcome = solver.solve(replace(program, cost=-expressions[[number]].toarray()[0]))
         solvers.clock.check()
         if outcome.status is Status.INFEASIBLE:
-            return
-        # The margin covers the LP's own tolerances.
-        yield -outcome.bound + 1e-7 * abs(outcome.bound) if outcome.status is Status.OPTIMAL else np.inf
+            return expressions @ np.clip(0.0, program.lower, program.upper)
+        if outcome.status is Status.OPTIMAL:
+            found[number] = -outcome.bound + 1e-9 * abs(outcome.bound)  # a margin for the LP's rounding
+    return found
 
 
 def finite_box(structure: Structure, wanted: Mask, solvers: Solvers) -> tuple[Floats, Floats]:

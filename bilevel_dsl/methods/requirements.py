@@ -4,11 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bilevel_dsl.analysis.big_m import LARGEST_SAFE
 from bilevel_dsl.analysis.convexity import nonconvex_block
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Mask
+from bilevel_dsl.problem.arrays import Mask, entries, mask_of
 from bilevel_dsl.problem.errors import Diagnostic, raise_all
 from bilevel_dsl.problem.names import Catalog
+from bilevel_dsl.problem.products import Products
+from bilevel_dsl.reformulate.digits import WIDEST_RANGE
+from bilevel_dsl.reformulate.value_function import linking_box
 
 Requirement = Callable[[Structure], Diagnostic | None]
 
@@ -47,3 +51,46 @@ def continuous_followers(structure: Structure) -> Diagnostic | None:
 
 def optimistic(structure: Structure) -> Diagnostic | None:
     return first(structure.problem.pessimistic, structure.problem.follower_names, "the follower {} is pessimistic")
+
+
+def linear_followers(structure: Structure) -> Diagnostic | None:
+    curved = np.isin(np.arange(structure.problem.follower_count), structure.block_owner[structure.quadratic_blocks])
+    return first(curved, structure.problem.follower_names, "the follower {} has a quadratic objective")
+
+
+def independent_followers(structure: Structure) -> Diagnostic | None:
+    shared = structure.linking & structure.follower_columns
+    return first(shared, structure.problem.column_names, "one follower depends on another's variable {}")
+
+
+def plain_leader(structure: Structure) -> Diagnostic | None:
+    """No `dual(...)` and no `complements`."""
+    problem = structure.problem
+    priced, paired = (mask_of(rows, problem.height) for rows in (problem.dual_rows, problem.complements.ravel()))
+    names = problem.row_names
+    return first(priced, names, "the leader uses dual({})") or first(paired, names, "{} is a complementarity")
+
+
+def integer_links(structure: Structure) -> Diagnostic | None:
+    problem, linking = structure.problem, structure.linking
+    if found := first(linking & ~problem.integer, problem.column_names, "the linking variable {} is continuous"):
+        return found
+    lower, upper = structure.fact(linking_box)
+    message = f"the linking variable {{}} has no range of at most {WIDEST_RANGE:,}"
+    return first(linking & ~(upper - lower <= WIDEST_RANGE), problem.column_names, message, "Give it bounds.")
+
+
+def linearisable(structure: Structure) -> Diagnostic | None:
+    """Every product has a bounded integer factor of the leader's and a bounded other factor."""
+    problem = structure.problem
+    holder, other, slope = entries(structure.cross)
+    products = Products.join(
+        [problem.objective.products, problem.rows.products, Products(holder, holder, other, slope)]
+    )
+    if not len(products):
+        return None
+    lower, upper = structure.fact(linking_box)
+    whole = problem.integer & structure.leader_columns & (upper - lower <= WIDEST_RANGE)
+    bounded, left, right = np.maximum(-lower, upper) <= LARGEST_SAFE, products.left, products.right
+    stuck = ~(bounded[left] & bounded[right] & (whole[left] | whole[right]))
+    return first(mask_of(right[stuck], problem.width), problem.column_names, "a product with {} cannot be made linear")

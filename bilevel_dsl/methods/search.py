@@ -1,6 +1,7 @@
 """The one search state: a point enters only through verification, and the status is decided here."""
 
 import math
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -55,6 +56,10 @@ class Search:
         return self.incumbent.value
 
     @property
+    def threads(self) -> int:
+        return self.options.threads or os.cpu_count() or 1
+
+    @property
     def _unit(self) -> float:
         """Below this size a gap counts absolutely: one of the user's units, or less if the objective's are tiny."""
         return min(1.0, self.problem.objective_scale)
@@ -107,9 +112,9 @@ class Search:
                 self.on_improvement(self.result())
         return True
 
-    def offer_decision(self, decision: Floats, hold: Mask | bool = False) -> Outcome:
+    def offer_decision(self, decision: Floats, hold: Mask | bool = False, cutoff: float = math.inf) -> Outcome:
         """Let the followers answer, and offer the result."""
-        outcome = self.response.complete(decision, hold)
+        outcome = self.response.complete(decision, hold, cutoff)
         if outcome.status is Status.UNBOUNDED and outcome.point is not None:
             self.prove_unbounded(outcome.point)
         elif outcome.point is not None:

@@ -56,12 +56,17 @@ class Method:
 
 _ENCODING = ("--complementarity", "--big-m")
 _CONVEX = (needs.continuous_followers, needs.optimistic)
+_LINEAR = (*_CONVEX, needs.linear_followers, needs.independent_followers, needs.plain_leader)
+_DECOMPOSABLE = (*_LINEAR, needs.integer_links, needs.linearisable)
 
 METHODS = {
     method.name: method
     for method in (
         Method("auto", "auto", flags=_ENCODING),
-        Method("kkt", "exact.kkt", _CONVEX, flags=_ENCODING),
+        Method("kkt", "exact.reformulated:run_kkt", _CONVEX, flags=_ENCODING),
+        Method("strong-duality", "exact.reformulated:run_strong_duality", _CONVEX, flags=("--big-m",)),
+        Method("benders", "exact.benders", _DECOMPOSABLE),
+        Method("lagrangian", "exact.lagrangian", _DECOMPOSABLE, {"iterations": Setting(100)}),
     )
 }
 

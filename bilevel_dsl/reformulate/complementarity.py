@@ -98,9 +98,13 @@ def add_pairs(builder: Builder, first: Half, second: Half, names: Namer, encodin
     return Encoded(fixing, doubt, uses_trial)
 
 
+def unproved_constant(value: float) -> str:
+    return f"--big-m {value:g} is not proved, so it may cut off better points"
+
+
 def _doubt(first: Half, second: Half, unsafe: Mask, names: Namer, encoding: Encoding) -> tuple[str, bool]:
     if encoding.big_m is not None:
-        return f"--big-m {encoding.big_m:g} is not proved, so it may cut off better points", False
+        return unproved_constant(encoding.big_m), False
     if not unsafe.any():
         return "", False
     unproved = unsafe & np.isinf(first.ceiling + second.ceiling)

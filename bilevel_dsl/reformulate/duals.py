@@ -12,14 +12,16 @@ from bilevel_dsl.analysis.sides import follower_sides, user_units
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Ints, Sparse, entries, sparse
 from bilevel_dsl.problem.names import renamed
-from bilevel_dsl.problem.program import Builder
+from bilevel_dsl.problem.program import Builder, Program
 from bilevel_dsl.reformulate.relaxation import relaxation
 
 
-def with_duals(structure: Structure, bounds: DualBounds | None = None) -> tuple[Builder, Ints]:
+def with_duals(
+    structure: Structure, bounds: DualBounds | None = None, base: Program | None = None
+) -> tuple[Builder, Ints]:
     """The builder, and each side's dual column."""
     problem, sides = structure.problem, structure.fact(follower_sides)
-    builder = Builder(structure.fact(relaxation))
+    builder = Builder(base or structure.fact(relaxation))
     lower, upper = (bounds.lower, bounds.upper) if bounds else (np.where(sides.equality, -np.inf, 0.0), np.inf)
     duals = builder.add_columns(len(sides), lower, upper, lambda: sides.members(problem, "_dual"))
 

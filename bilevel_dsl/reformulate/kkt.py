@@ -61,10 +61,12 @@ def pair_members(structure: Structure) -> list[Member]:
     return followers() + renamed(problem.row_names.members, problem.complements[:, 0], "")()
 
 
-def finish(builder: Builder, structure: Structure, big_m: BigM, duals: Ints, *, indicators: bool) -> Program:
+def finish(
+    builder: Builder, structure: Structure, big_m: BigM, duals: Ints, *, indicators: bool, largest: float = LARGEST_SAFE
+) -> Program:
     """Make linear what can be: first by the optimality conditions, then product by product."""
     linearise_objective(builder, structure, duals)
-    return linearise_products(builder.build(), big_m.lower, big_m.upper, indicators=indicators)
+    return linearise_products(builder.build(), big_m.lower, big_m.upper, indicators=indicators, largest=largest)
 
 
 def kkt(structure: Structure, big_m: BigM, encoding: Encoding) -> Reformulation:

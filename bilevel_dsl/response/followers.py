@@ -76,6 +76,7 @@ class Followers:
     def __init__(self, structure: Structure, solvers: Solvers) -> None:
         self._structure, self._solvers = structure, solvers.free
         self._single: dict[int, Part] = {}
+        self._last: tuple[Floats, Answer] | None = None
 
     def _part(self, blocks: np.ndarray) -> Part:
         structure = self._structure
@@ -100,6 +101,12 @@ class Followers:
         return self._part(self._structure.integer_blocks & ~self._structure.quadratic_blocks)
 
     def solve(self, decision: Floats, *, lenient: bool = False) -> Answer:
+        last = self._last
+        if lenient or last is None or not np.array_equal(last[0], decision):
+            last = self._last = decision.copy(), self._solve(decision, lenient)
+        return last[1]
+
+    def _solve(self, decision: Floats, lenient: bool) -> Answer:
         structure = self._structure
         answer = Answer(Status.OPTIMAL, decision.copy(), np.zeros(structure.problem.height), np.zeros(len(decision)))
         statuses = set()

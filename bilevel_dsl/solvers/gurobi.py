@@ -113,9 +113,17 @@ class Gurobi(Solver):
         if request.start is not None and not program.is_lp:
             model.setAttr("Start", columns, request.start.tolist())
 
+        cutoff = request.cutoff
+
         def callback(model: Any, where: int) -> None:
+            nonlocal cutoff
             if not self.guarded(lambda: _respond(model, where, columns, request)):
                 model.terminate()
+            elif where == GRB.Callback.MIPSOL and request.moving_cutoff and request.moving_cutoff() < cutoff:
+                # The parameter cannot change during a solve, but a row can say the same.
+                cutoff = request.moving_cutoff()
+                if not program.cost_products:
+                    model.cbLazy(gurobipy.LinExpr(program.cost.tolist(), columns) <= cutoff - program.constant)
 
         with self.clock.interruptible(model.terminate):
             model.optimize(None if program.is_lp else callback)

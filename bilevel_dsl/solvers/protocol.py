@@ -56,6 +56,8 @@ class Request:
     on_bound: Callable[[float], object] | None = None
     # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY.
     separate: Callable[[Floats], Rows] | None = None
+    # With `separate`: the cutoff as it improves during the solve.
+    moving_cutoff: Callable[[], float] | None = None
     # Optional valid rows for a fractional point.
     tighten: Callable[[Floats], Rows] | None = None
 

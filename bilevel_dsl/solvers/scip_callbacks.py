@@ -69,6 +69,9 @@ class _Lazy(Conshdlr):
         return len(found[0]) > 0
 
     def _flush(self) -> bool:
+        cutoff = self._request.moving_cutoff
+        if cutoff and cutoff() < self.model.getObjlimit():
+            self.model.setObjlimit(cutoff())
         waiting, self._waiting = self._waiting, []
         for rows in waiting:
             self._loaded.add_rows(rows, removable=True, dynamic=True)

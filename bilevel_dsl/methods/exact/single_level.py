@@ -60,7 +60,7 @@ def _solve_node(search: Search, node: _Node, start: Floats | None, elsewhere: fl
     program = node.program
     if search.closes(node.bound):
         return node.bound, []
-    if (ray := _falling_ray(search, program)) is not None:
+    if (ray := falling_ray(search, program)) is not None:
         return _follow_ray(search, program, ray)
     request = search.request(
         start=start,
@@ -121,7 +121,7 @@ def _either_zero(program: Program, pair: Ints) -> list[Program]:
     return [program.with_fixed(pair[[side]], 0.0) for side in (0, 1)]
 
 
-def _falling_ray(search: Search, program: Program) -> Floats | None:
+def falling_ray(search: Search, program: Program) -> Floats | None:
     """A direction in which the LP relaxation falls without end."""
     if program.has_products or program.box_bound > -math.inf:
         return None

@@ -1,0 +1,39 @@
+"""`--method kkt` and `--method strong-duality`: one single-level program."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from bilevel_dsl.analysis.big_m import BigM, prove_big_m
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods.exact.single_level import solve_single_level
+from bilevel_dsl.methods.relaxation import bound_by_lp
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.reformulate.complementarity import Encoding
+from bilevel_dsl.reformulate.kkt import Reformulation, kkt
+from bilevel_dsl.reformulate.strong_duality import strong_duality
+from bilevel_dsl.solvers.protocol import Feature
+
+_TRIAL_CONSTANTS = (1e4, 1e6, 1e8)
+
+
+def run_kkt(search: Search) -> None:
+    _run(search, kkt, Feature.SOS1)
+
+
+def run_strong_duality(search: Search) -> None:
+    _run(search, strong_duality, Feature.INDICATORS)
+
+
+def _run(search: Search, reformulate: Callable[[Structure, BigM, Encoding], Reformulation], switch: Feature) -> None:
+    options = search.options
+    big_m = prove_big_m(search.structure, search.solvers)
+    encoding = Encoding(options.complementarity, options.big_m, search.solvers.offers(switch))
+    for trial in _TRIAL_CONSTANTS:
+        reformulation = reformulate(search.structure, big_m, replace(encoding, trial=trial))
+        encoded = reformulation.encoded
+        if encoded.doubt:
+            search.doubt(encoded.doubt)
+            bound_by_lp(search)
+        solve_single_level(search, reformulation.program, encoded.fixing, exact=not encoded.doubt)
+        if search.incumbent.point is not None or search.finished or not encoded.uses_trial:
+            return
