@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Conshdlr, Eventhdlr
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Eventhdlr
 
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.solvers.protocol import Request, Solver
@@ -31,6 +31,7 @@ def attach_callbacks(loaded: Any, solver: Solver, request: Request) -> None:
         model.includeConshdlr(handler, "lazy", "rows on demand", 0, _LAST, _LAST, sepafreq=frequency)
         model.addPyCons(model.createCons(handler, "lazy"))
         model.setParams(_LAZY_PARAMETERS)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)  # their points ignore the lazy rows, and each costs a callback
 
 
 class _Progress(Eventhdlr):
