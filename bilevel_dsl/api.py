@@ -71,15 +71,21 @@ class Model:
 
         return explain(analyse(self._problem, stance))
 
-    def emit(self, to: str, path: str | PathLike[str] | None = None, *, stage: str | None = None) -> str:
+    def emit(
+        self, to: str, path: str | PathLike[str] | None = None, *, stage: str | None = None, method: str | None = None
+    ) -> str:
         """The model's text in another format, also written to `path` if one is given."""
         from bilevel_dsl.formats.emit import emit
-        from bilevel_dsl.formats.files import write_file
 
-        text = emit(self._problem, to, stage).text
+        emission = emit(self._instance, to, stage, method)
         if path is not None:
-            write_file(Path(path), text)
-        return text
+            emission.write(Path(path))
+        return emission.text
+
+    def _repr_latex_(self) -> str | None:
+        from bilevel_dsl.formats.latex import notebook_latex
+
+        return notebook_latex(self._instance.model)
 
     def to_pyomo(self, stage: str = "milp") -> Any:
         """The `ConcreteModel` that the emitted script's `build_model()` returns."""

@@ -1,5 +1,6 @@
 """From a model's file or text, and its data, to an instance."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,11 @@ def read_model(path: Path, data: list[DataSource], overrides: Mapping[str, Any])
 
 def read_text(text: str, data: list[DataSource], overrides: Mapping[str, Any], path: Path | None = None) -> Instance:
     model, sources = parse(text, str(path or "<model>")), list(data)
+    absent = None
     for statement in () if data else model.data:
         default = (path.parent if path else Path()) / statement.path
-        if "\0" in statement.path or not default.exists():
-            raise ModelError(f"there is no file {default}", statement.span, "Correct the path, or give --data FILE.")
-        sources.append(default)
-    return Instance(model, gather(model, sources, overrides))
+        if os.path.exists(default):
+            sources.append(default)
+        else:
+            absent = ModelError(f"there is no file {default}", statement.span, "Correct the path, or give --data FILE.")
+    return Instance(model, gather(model, sources, overrides), absent)

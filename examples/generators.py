@@ -73,7 +73,12 @@ def bfndl(towns: int, sites: int, seed: int = 0) -> Data:
     )
 
 
-GENERATORS: dict[str, Callable[..., Data]] = {"market": market, "bfndl": bfndl}
+def bfndl_harm(towns: int, sites: int, seed: int = 0) -> Data:
+    harm = np.random.default_rng([seed, 1]).integers(0, 6, (towns, sites))
+    return bfndl(towns, sites, seed) | {"harm": harm.tolist()}
+
+
+GENERATORS: dict[str, Callable[..., Data]] = {make.__name__: make for make in (market, bfndl, bfndl_harm)}
 
 
 def main() -> None:

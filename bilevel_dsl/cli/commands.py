@@ -82,20 +82,23 @@ def explain(
 @app.command()
 def emit(
     model: common.ModelPath,
-    to: Annotated[str, typer.Option(metavar="lp|mps|pyomo", help="The format.")],
-    stage: Annotated[str | None, typer.Option(metavar="NAME", help="kkt or milp.")] = None,
+    to: Annotated[str, typer.Option(metavar="lp|mps|pyomo|bl|latex|mibs", help="The format.")],
+    stage: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="original, dual, kkt, strong-duality, milp, master or subproblem."),
+    ] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="kkt, strong-duality or benders.")] = None,
     data: common.Data = None,
     overrides: common.Overrides = None,
     output: common.Output = None,
 ) -> None:
     """Write the model, or a reformulation of it, in another format."""
     from bilevel_dsl.formats import emit as emitting
-    from bilevel_dsl.formats.files import write_file
 
     with common.reporting():
         common.require_output(output, [model, *(data or ())])
-        emission = emitting.emit(common.read(model, data, overrides).problem, to, stage)
-        write_file(output, emission.text) if output else print(emission.text, end="")
+        emission = emitting.emit(common.read(model, data, overrides), to, stage, method)
+        emission.write(output) if output else print(emission.text, end="")
     for remark in emission.remarks:
         common.say(f"note: {remark}")
 

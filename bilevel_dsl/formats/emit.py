@@ -2,24 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from bilevel_dsl.analysis.big_m import BigM, in_user_units, prove_big_m
-from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.data.sources import Dataset
+from bilevel_dsl.formats.benders_files import benders_listing, benders_script
+from bilevel_dsl.formats.files import write_file
+from bilevel_dsl.formats.latex import write_latex
 from bilevel_dsl.formats.listing import Listing, listing
 from bilevel_dsl.formats.lp import write_lp
 from bilevel_dsl.formats.mps import write_mps
 from bilevel_dsl.formats.pyomo_ground import write_pyomo_ground
-from bilevel_dsl.methods.solve import analyse
-from bilevel_dsl.methods.table import METHODS
+from bilevel_dsl.formats.stages import has_products, proved_in_user_units, staged
+from bilevel_dsl.ground.inline import inlined
+from bilevel_dsl.ground.instance import Instance
+from bilevel_dsl.language.printer import print_model
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
-from bilevel_dsl.solvers.choice import Solvers
+from bilevel_dsl.reformulate.strong_duality import strong_duality
 
-STAGES = ("kkt", "milp")
+FORMATS = ("lp", "mps", "pyomo", "bl", "latex")
+STAGES = ("original", "dual", "kkt", "strong-duality", "milp", "master", "subproblem")
 _WRITERS: dict[str, Callable[[Listing], str]] = {"lp": write_lp, "mps": write_mps, "pyomo": write_pyomo_ground}
+_METHOD_STAGES = {"kkt": ("milp", "kkt"), "strong-duality": ("strong-duality",), "benders": ("master", "subproblem")}
 
 
 @dataclass(frozen=True)
@@ -27,23 +34,85 @@ class Emission:
     text: str
     remarks: list[str] = field(default_factory=list)
 
-
-def proved_in_user_units(problem: Problem, stage: str) -> tuple[Structure, BigM]:
-    """Files keep the user's units; whether a constant is safe is still judged on the scaled problem."""
-    structure = analyse(problem)
-    if obstacle := METHODS["kkt"].obstacle(structure):
-        message = f"this model has no stage '{stage}': {obstacle.message}"
-        raise ModelError(message, obstacle.span, "Duality needs optimistic, continuous followers.")
-    return Structure(problem, weighted=False), in_user_units(structure, prove_big_m(structure, Solvers()))
+    def write(self, path: Path) -> None:
+        write_file(path, self.text)
 
 
-def emit(problem: Problem, to: str, stage: str | None) -> Emission:
-    choose("format", to, _WRITERS)
-    stage = stage or "milp"
-    choose("stage", stage, STAGES)
-    program = kkt(*proved_in_user_units(problem, stage), Encoding("auto" if stage == "milp" else "sos1")).program
-    listed = listing(program, problem.sense, problem.objective_names.families[0].name, [])
+def emit(instance: Instance, to: str, stage: str | None = None, method: str | None = None) -> Emission:
+    choose("format", to, FORMATS)
+    if (to, stage, method) == ("pyomo", None, "benders"):
+        return Emission(benders_script(instance.problem))
+    stage = _stage(to, stage, method)
+    if stage in _METHOD_STAGES["benders"]:
+        if to not in _WRITERS:
+            raise ModelError(f"the stage '{stage}' has no indexed form", mend="Write it with --to lp, mps or pyomo.")
+        return _written(to, benders_listing(instance.problem, stage))
+    if to in ("bl", "latex"):
+        return _algebra(instance, to, stage)
+    if to == "pyomo":
+        return _indexed_pyomo(instance, stage)
+    if stage == "dual":
+        return _written(to, _ground_listing(_restaged(instance, stage).problem, "milp"))
+    return _written(to, _ground_listing(instance.problem, stage))
+
+
+def _stage(to: str, stage: str | None, method: str | None) -> str:
+    if stage is not None:
+        choose("stage", stage, STAGES)
+    if method is None:
+        return stage or ("milp" if to in _WRITERS else "original")
+    choose("method to emit", method, _METHOD_STAGES)
+    stages = _METHOD_STAGES[method]
+    if stage not in (None, *stages):
+        raise ModelError(f"--method {method} has no stage '{stage}'", mend=f"Its stages are: {', '.join(stages)}.")
+    return stage or stages[0]
+
+
+def _written(to: str, listed: Listing) -> Emission:
     return Emission(_WRITERS[to](listed), listed.remarks)
+
+
+def _ground_listing(problem: Problem, stage: str, *, indicators: bool = True) -> Listing:
+    if stage == "original" and problem.follower_count:
+        raise ModelError("this format holds one level only", mend="Use --stage milp, or --to bl or --to mibs.")
+    reformulate = strong_duality if stage == "strong-duality" else kkt
+    encoding = Encoding("sos1" if stage == "kkt" else "auto", has_indicators=indicators)
+    program = reformulate(*proved_in_user_units(problem, stage), encoding).program
+    return listing(program, problem.sense, problem.objective_names.families[0].name, [])
+
+
+def _restaged(instance: Instance, stage: str) -> Instance:
+    instance.check()
+    return Instance(staged(instance, inlined(instance), stage, has_data=True), Dataset())
+
+
+def _algebra(instance: Instance, to: str, stage: str) -> Emission:
+    has_data = stage == "milp" or instance.has_data
+    if to == "latex":
+        return Emission(write_latex(staged(instance, instance.model, stage, has_data=has_data), stage))
+    if has_data:
+        return Emission(print_model(_restaged(instance, stage).model))
+    if instance.dataset.overrides:
+        raise ModelError("--set cannot be written into a model that lacks its other data", mend="Give --data too.")
+    text = print_model(staged(instance, instance.model, stage, has_data=False))
+    return Emission(text, ["No data was given, so the file holds the algebra alone."])
+
+
+def _indexed_pyomo(instance: Instance, stage: str) -> Emission:
+    from bilevel_dsl.formats.pyomo_indexed import write_pyomo_indexed
+
+    restaged = _restaged(instance, stage)
+    products = has_products(restaged.model)
+    if (
+        products
+        and stage == "milp"
+        and not (listed := _ground_listing(instance.problem, stage, indicators=False)).program.has_products
+    ):
+        listed.remarks.append("The products become linear only with the data filled in, so this is row by row.")
+        return _written("pyomo", listed)
+    paired = any(row.complement for row in restaged.model.leader.constraints)
+    remarks = ["Some pairs are SOS1 sets. Gurobi reads them; on HiGHS this script branches on them itself."] * paired
+    return Emission(write_pyomo_indexed(restaged.store, remarks, has_products=products), remarks)
 
 
 def build_pyomo(script: str) -> Any:

@@ -48,5 +48,5 @@ def tables(listing: Listing) -> dict[str, Any]:
 
 def write_pyomo_ground(listing: Listing) -> str:
     program = listing.program
-    needs_gurobi = program.has_products or len(program.sos1) > 0
-    return render("pyomo_ground.py.j2", listing=listing, needs_gurobi=needs_gurobi, **tables(listing))
+    features = {"has_products": program.has_products, "has_pairs": len(program.sos1) > 0}
+    return render("pyomo_ground.py.j2", listing=listing, **features, **tables(listing))

@@ -19,7 +19,6 @@ from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, raise_all
 from bilevel_dsl.problem.names import Catalog, Family
 
 _LARGEST_COEFFICIENT = 1e15  # solvers take more for infinite
-_INFINITE_BOUND = 1e20
 
 
 def ground(store: Store) -> Problem:
@@ -33,8 +32,7 @@ def ground(store: Store) -> Problem:
 
 
 def with_infinities(bounds: Floats) -> Floats:
-    """Every solver reads a bound of 1e20 or more as none."""
-    return np.where(np.abs(bounds) >= _INFINITE_BOUND, np.copysign(np.inf, bounds), bounds)
+    return np.where(np.abs(bounds) >= limits.INFINITE_BOUND, np.copysign(np.inf, bounds), bounds)
 
 
 @dataclass
@@ -164,7 +162,7 @@ class _Grounder:
         self._integer.append(np.full(frame.size, bool(variable.kind)))
 
     def _refuse_unreachable(self, lower: Floats, upper: Floats, frame: Frame, node: ast.Var | ast.Constraint) -> None:
-        bad = ~((lower < _INFINITE_BOUND) & (upper > -_INFINITE_BOUND))
+        bad = ~((lower < limits.INFINITE_BOUND) & (upper > -limits.INFINITE_BOUND))
         mend = "An upper limit may be inf and a lower one -inf; exclude anything else with 'where'."
         self._store.refuse(bad, frame, f"'{node.name}' would have to be infinite", node.span, mend)
 
@@ -201,6 +199,10 @@ class _Grounder:
         added = []
         for suffix, terms, lower, upper in self._ranges(constraint, frame):
             self._refuse_unreachable(lower, upper, frame, constraint)
+            if constraint.complement is not None:
+                slack = np.minimum(np.abs(lower), np.abs(upper)) >= limits.INFINITE_BOUND
+                message = f"a side of '{constraint.name}' is infinite, so it is never tight,"
+                self._store.refuse(slack, frame, message, constraint.span, "Exclude it with 'where'.")
             self._row_terms.append(replace(terms, constant=np.zeros(frame.size)))
             added.append(self._rows.add(replace(family, name=family.name + suffix), lower, upper, owner))
         if constraint.complement is not None:

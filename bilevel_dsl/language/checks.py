@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.expression_checks import ExpressionChecker, Scope
-from bilevel_dsl.language.walk import declaration_expressions, walk
+from bilevel_dsl.language.walk import declaration_expressions, mentions, walk
 from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.errors import raise_all, suggest
 
@@ -96,9 +96,7 @@ class _ModelChecker(ExpressionChecker):
         """Definitions may come in any order, but not in a circle."""
         symbols, needs = self.model.symbols, {}
         for declaration in self.model.declarations:
-            nodes = [node for part in declaration_expressions(declaration) for node in walk(part)]
-            names = {node.name for node in nodes if isinstance(node, ast.Ref | ast.Index)}
-            names.update(name for node in nodes if isinstance(node, ast.Aggregate) for name in node.domain.names)
+            names = mentions(declaration_expressions(declaration))
             names.update([declaration.target] if isinstance(declaration, ast.Alias) else declaration.domain.names)
             needs[declaration.name] = names & symbols.keys()
         depth: dict[str, int] = {}

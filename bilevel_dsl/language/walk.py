@@ -1,6 +1,6 @@
 """Generic traversals of expressions."""
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -117,3 +117,10 @@ def is_ranged(relation: ast.Relation, variables: Mapping[str, ast.Var]) -> bool:
     """`a <= e <= b` with constant ends is one row; with variable ends it is two."""
     ends = relation.operands[0], relation.operands[-1]
     return len(relation.ops) == 2 and not any(holds_variables(end, variables) for end in ends)
+
+
+def mentions(parts: Iterable[Expr]) -> set[str]:
+    """The sets, parameters and variables that the expressions name."""
+    nodes = [node for part in parts for node in walk(part)]
+    summed = (name for node in nodes if isinstance(node, ast.Aggregate) for name in node.domain.names)
+    return {*summed, *(node.name for node in nodes if isinstance(node, ast.Ref | ast.Index))}

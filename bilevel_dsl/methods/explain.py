@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from bilevel_dsl.analysis.big_m import BigM, in_user_units, prove_big_m
+from bilevel_dsl.analysis.choices import recognise_choices
 from bilevel_dsl.analysis.dual_bounds import Reason
+from bilevel_dsl.analysis.integrality import integral_blocks
+from bilevel_dsl.analysis.location import recognise_location
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.methods.auto import route
 from bilevel_dsl.methods.table import METHODS
 from bilevel_dsl.problem.arrays import Mask
-from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.errors import Diagnostic, ModelError
 from bilevel_dsl.problem.names import display
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import FORMAT
@@ -41,6 +44,7 @@ def explain(structure: Structure) -> dict[str, Any]:
             "coupling_constraints": int(structure.coupling_rows.sum()),
             "coefficients": int(problem.matrix.nnz),
         },
+        "structure": _findings(structure),
         "route": steps,
         "methods": [name for name, obstacle in obstacles.items() if obstacle is None],
         "refused": {name: obstacle.message for name, obstacle in obstacles.items() if obstacle},
@@ -48,6 +52,19 @@ def explain(structure: Structure) -> dict[str, Any]:
         if obstacles["kkt"]
         else _pairs(structure, in_user_units(structure, prove_big_m(structure, Solvers()))),
     }
+
+
+def _findings(structure: Structure) -> list[str]:
+    choices, location = structure.fact(recognise_choices), structure.fact(recognise_location)
+    if isinstance(choices, Diagnostic):
+        integral = (structure.integer_blocks & structure.fact(integral_blocks)).sum()
+        proof = [f"{integral:,} integer blocks have network matrices and whole sides, so they are integral"]
+        return [f"no choice followers: {choices.message}", *(proof if integral else [])]
+    by = "price" if (choices.price >= 0).any() else "fixed preference"
+    found = f"{len(choices.must_pick):,} choice followers pick among {len(choices.column):,} alternatives by {by}"
+    if isinstance(location, Diagnostic):
+        return [found, f"no direct search: {location.message}"]
+    return [found, f"a location problem with {len(location.sites):,} sites"]
 
 
 def _kind(structure: Structure, columns: Mask) -> str:

@@ -5,24 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from bilevel_dsl.analysis.big_m import LARGEST_SAFE
+from bilevel_dsl.analysis.choices import recognise_choices
 from bilevel_dsl.analysis.convexity import nonconvex_block
+from bilevel_dsl.analysis.integrality import integral_blocks
+from bilevel_dsl.analysis.location import Preferences, Pricing, recognise_location
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Mask, entries, mask_of
+from bilevel_dsl.problem.arrays import entries, mask_of
 from bilevel_dsl.problem.errors import Diagnostic, raise_all
-from bilevel_dsl.problem.names import Catalog
+from bilevel_dsl.problem.names import first_offender
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.reformulate.digits import WIDEST_RANGE
 from bilevel_dsl.reformulate.value_function import linking_box
 
 Requirement = Callable[[Structure], Diagnostic | None]
-
-
-def first(where: Mask, names: Catalog, message: str, mend: str = "") -> Diagnostic | None:
-    """`message` with the first offender's name in place of {}."""
-    if not where.any():
-        return None
-    position = int(np.argmax(where))
-    return Diagnostic(message.format(names.name(position)), names.span(position), mend)
 
 
 def refuse_unsolvable(structure: Structure) -> None:
@@ -38,29 +33,36 @@ def refuse_unsolvable(structure: Structure) -> None:
     mend = "Write it linearly; a product with a binary factor can be replaced by bounds such as y <= cap * x."
     priced = np.isin(np.arange(problem.height), problem.dual_rows) & structure.rows_in(structure.integer_blocks)
     found = (
-        first(curved, problem.row_names, "the follower's constraint {} multiplies variables", mend),
-        first(priced, problem.row_names, "dual({}) does not exist: its follower is integer", "Make it continuous."),
+        first_offender(curved, problem.row_names, "the follower's constraint {} multiplies variables", mend),
+        first_offender(
+            priced, problem.row_names, "dual({}) does not exist: its follower is integer", "Make it continuous."
+        ),
     )
     raise_all([*faults, *filter(None, found)])
 
 
-def continuous_followers(structure: Structure) -> Diagnostic | None:
+def convex_followers(structure: Structure) -> Diagnostic | None:
+    """Continuous, or integer with a proof that relaxing them changes nothing."""
     integer = structure.problem.integer & structure.follower_columns
-    return first(integer, structure.problem.column_names, "the follower's variable {} is integer")
+    if integer.any():
+        integer &= ~structure.columns_in(structure.fact(integral_blocks))
+    return first_offender(integer, structure.problem.column_names, "the follower's variable {} is integer")
 
 
 def optimistic(structure: Structure) -> Diagnostic | None:
-    return first(structure.problem.pessimistic, structure.problem.follower_names, "the follower {} is pessimistic")
+    return first_offender(
+        structure.problem.pessimistic, structure.problem.follower_names, "the follower {} is pessimistic"
+    )
 
 
 def linear_followers(structure: Structure) -> Diagnostic | None:
     curved = np.isin(np.arange(structure.problem.follower_count), structure.block_owner[structure.quadratic_blocks])
-    return first(curved, structure.problem.follower_names, "the follower {} has a quadratic objective")
+    return first_offender(curved, structure.problem.follower_names, "the follower {} has a quadratic objective")
 
 
 def independent_followers(structure: Structure) -> Diagnostic | None:
     shared = structure.linking & structure.follower_columns
-    return first(shared, structure.problem.column_names, "one follower depends on another's variable {}")
+    return first_offender(shared, structure.problem.column_names, "one follower depends on another's variable {}")
 
 
 def plain_leader(structure: Structure) -> Diagnostic | None:
@@ -68,16 +70,20 @@ def plain_leader(structure: Structure) -> Diagnostic | None:
     problem = structure.problem
     priced, paired = (mask_of(rows, problem.height) for rows in (problem.dual_rows, problem.complements.ravel()))
     names = problem.row_names
-    return first(priced, names, "the leader uses dual({})") or first(paired, names, "{} is a complementarity")
+    return first_offender(priced, names, "the leader uses dual({})") or first_offender(
+        paired, names, "{} is a complementarity"
+    )
 
 
 def integer_links(structure: Structure) -> Diagnostic | None:
     problem, linking = structure.problem, structure.linking
-    if found := first(linking & ~problem.integer, problem.column_names, "the linking variable {} is continuous"):
+    if found := first_offender(
+        linking & ~problem.integer, problem.column_names, "the linking variable {} is continuous"
+    ):
         return found
     lower, upper = structure.fact(linking_box)
     message = f"the linking variable {{}} has no range of at most {WIDEST_RANGE:,}"
-    return first(linking & ~(upper - lower <= WIDEST_RANGE), problem.column_names, message, "Give it bounds.")
+    return first_offender(linking & ~(upper - lower <= WIDEST_RANGE), problem.column_names, message, "Give it bounds.")
 
 
 def linearisable(structure: Structure) -> Diagnostic | None:
@@ -93,4 +99,33 @@ def linearisable(structure: Structure) -> Diagnostic | None:
     whole = problem.integer & structure.leader_columns & (upper - lower <= WIDEST_RANGE)
     bounded, left, right = np.maximum(-lower, upper) <= LARGEST_SAFE, products.left, products.right
     stuck = ~(bounded[left] & bounded[right] & (whole[left] | whole[right]))
-    return first(mask_of(right[stuck], problem.width), problem.column_names, "a product with {} cannot be made linear")
+    return first_offender(
+        mask_of(right[stuck], problem.width), problem.column_names, "a product with {} cannot be made linear"
+    )
+
+
+def choice_followers(structure: Structure) -> Diagnostic | None:
+    choices = structure.fact(recognise_choices)
+    if isinstance(choices, Diagnostic):
+        return choices
+    if isinstance(structure.fact(recognise_location), Preferences | Pricing):
+        return None
+    lower, upper = structure.fact(linking_box)
+    loose = structure.cost_linking & (np.maximum(-lower, upper) > LARGEST_SAFE)
+    too_wide = first_offender(loose, structure.problem.column_names, "the price {} has no safe bounds", "Bound it.")
+    return optimistic(structure) or plain_leader(structure) or too_wide
+
+
+def priced_location(structure: Structure) -> Diagnostic | None:
+    location = structure.fact(recognise_location)
+    if isinstance(location, Preferences):
+        return Diagnostic("no follower's cost depends on a price")
+    return location if isinstance(location, Diagnostic) else None
+
+
+def binary_links(structure: Structure) -> Diagnostic | None:
+    problem = structure.problem
+    if not structure.linking.any():
+        return Diagnostic("no variable of the leader reaches a follower")
+    other = structure.linking & ~(problem.integer & (problem.lower >= 0) & (problem.upper <= 1))
+    return first_offender(other, problem.column_names, "the linking variable {} is not binary")

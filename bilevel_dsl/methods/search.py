@@ -38,7 +38,7 @@ class Search:
         """`closing` outlasts `clock`, so that a method's last point can still be verified."""
         self.structure, self.problem, self.options, self.clock = structure, structure.problem, options, clock
         self.solvers = Solvers(options.solver, clock, options.threads, options.seed)
-        self.response = OptimisticResponse(structure, Followers(structure, self.solvers), self.solvers)
+        self.response = self.new_response()
         self.method = options.method
         self.solver_name = "highs" if options.solver == "auto" else options.solver
         self.settings: dict[str, Any] = {}
@@ -50,6 +50,10 @@ class Search:
         self._doubted = False
         self._history: list[Progress] = []
         self._lock = threading.RLock()
+
+    def new_response(self) -> OptimisticResponse:
+        """Each thread needs its own, since it keeps solvers warm."""
+        return OptimisticResponse(self.structure, Followers(self.structure, self.solvers), self.solvers)
 
     @property
     def value(self) -> float:
@@ -99,12 +103,13 @@ class Search:
         self._doubted = True
         self.note(f"not proved optimal: {reason}")
 
-    def offer(self, point: Floats) -> bool:
+    def offer(self, point: Floats, *, replace_equal: bool = False) -> bool:
         """Whether the point is verified and better, and so the new incumbent."""
         point = snapped(self.structure, point)
         value = self.problem.value(point)
         with self._lock:
-            if not value + 1e-12 * max(1.0, abs(value)) < self.value or self._verifier.faults(point):
+            noise = (-1e-10 if replace_equal else 1e-12) * max(1.0, abs(value))
+            if not value + noise < self.value or self._verifier.faults(point):
                 return False
             self.incumbent = Incumbent(value, point)
             self._record(None)
@@ -114,7 +119,9 @@ class Search:
 
     def offer_decision(self, decision: Floats, hold: Mask | bool = False, cutoff: float = math.inf) -> Outcome:
         """Let the followers answer, and offer the result."""
-        outcome = self.response.complete(decision, hold, cutoff)
+        return self.offer_outcome(self.response.complete(decision, hold, cutoff))
+
+    def offer_outcome(self, outcome: Outcome) -> Outcome:
         if outcome.status is Status.UNBOUNDED and outcome.point is not None:
             self.prove_unbounded(outcome.point)
         elif outcome.point is not None:

@@ -55,9 +55,21 @@ class Method:
 
 
 _ENCODING = ("--complementarity", "--big-m")
-_CONVEX = (needs.continuous_followers, needs.optimistic)
+_CONVEX = (needs.convex_followers, needs.optimistic)
 _LINEAR = (*_CONVEX, needs.linear_followers, needs.independent_followers, needs.plain_leader)
 _DECOMPOSABLE = (*_LINEAR, needs.integer_links, needs.linearisable)
+_RUNS = {"runs": Setting(2, most=10_000)}
+_EVOLUTION = {
+    "runs": Setting(40, most=10_000),
+    "population": Setting(100, 2, 100_000),
+    "generations": Setting(150),
+    "tournaments": Setting(5, most=1000),
+    "rho": Setting(0.5, 0, 1),
+    "sigma": Setting(1 / 3, 0, 0.5),
+}
+_VND = {"iterations": Setting(500), "price_iterations": Setting(20), "improvements": Setting(3)}
+_GENETIC = {"iterations": Setting(300), "price_iterations": Setting(40), "population": Setting(10, 2, 10_000)}
+_VNS = {"iterations": Setting(500), "price_iterations": Setting(20), "k": Setting(3, most=1000), "stall": Setting(10)}
 
 METHODS = {
     method.name: method
@@ -67,6 +79,11 @@ METHODS = {
         Method("strong-duality", "exact.reformulated:run_strong_duality", _CONVEX, flags=("--big-m",)),
         Method("benders", "exact.benders", _DECOMPOSABLE),
         Method("lagrangian", "exact.lagrangian", _DECOMPOSABLE, {"iterations": Setting(100)}),
+        Method("choice", "location.choice", (needs.choice_followers,), {"milp": Setting(0, 0, 1)}),
+        Method("evolutionary", "heuristic.evolutionary", (needs.binary_links, needs.independent_followers), _EVOLUTION),
+        Method("ls-vnd", "location.hybrids:run_vnd", (needs.priced_location,), _RUNS | _VND),
+        Method("ls-gen", "location.hybrids:run_genetic", (needs.priced_location,), _RUNS | _GENETIC),
+        Method("vns", "location.vns", (needs.priced_location,), _RUNS | _VNS),
     )
 }
 

@@ -4,6 +4,7 @@ from bilevel_dsl.problem.errors import ModelError, Span
 
 MODEL_BYTES = 64 * 2**20
 DATA_BYTES = 2**30
+INFINITE_BOUND = 1e20  # every solver reads a bound this large as none
 NESTING = 100
 INDICES = 16
 SET_MEMBERS = 10_000_000

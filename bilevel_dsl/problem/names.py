@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import Floats, Ints
-from bilevel_dsl.problem.errors import Span
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask
+from bilevel_dsl.problem.errors import Diagnostic, Span
 
 Member = tuple[str, tuple[str, ...]]  # a declaration's name, and one member's labels
 Namer = Callable[[], list[Member]]
@@ -118,3 +118,11 @@ class NamePool:
             name = f"{wanted}_{self._next[wanted]}"
         self._taken.add(name)
         return name
+
+
+def first_offender(where: Mask, names: Catalog, message: str, mend: str = "") -> Diagnostic | None:
+    """`message` with the first offender's name in place of {}."""
+    if not where.any():
+        return None
+    position = int(np.argmax(where))
+    return Diagnostic(message.format(names.name(position)), names.span(position), mend)

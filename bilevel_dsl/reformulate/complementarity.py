@@ -25,6 +25,7 @@ class Encoding:
     style: str = "auto"
     big_m: float | None = None  # the user's own, in the user's units
     has_sos1: bool = True
+    has_indicators: bool = True
     trial: float = 1e4  # stands in for a missing proof on a solver without SOS1
 
 
@@ -48,11 +49,7 @@ class Encoded:
 
 def open_pairs(first: Half, second: Half) -> Mask:
     """A pair with a side that is always zero needs nothing."""
-    return (
-        (first.ceiling > 1e-12 * first.unit)
-        & (second.ceiling > 1e-12 * second.unit)
-        & np.isfinite(first.rhs + second.rhs)
-    )
+    return (first.ceiling > 1e-12 * first.unit) & (second.ceiling > 1e-12 * second.unit)
 
 
 def safe_pairs(first: Half, second: Half) -> Mask:

@@ -73,4 +73,4 @@ def kkt(structure: Structure, big_m: BigM, encoding: Encoding) -> Reformulation:
     builder, duals = with_duals(structure, safe_dual_bounds(big_m))
     first, second = kkt_halves(structure, big_m, duals, builder.width)
     encoded = add_pairs(builder, first, second, lambda: pair_members(structure), encoding)
-    return Reformulation(finish(builder, structure, big_m, duals, indicators=False), encoded)
+    return Reformulation(finish(builder, structure, big_m, duals, indicators=encoding.has_indicators), encoded)

@@ -35,7 +35,7 @@ def strong_duality(structure: Structure, big_m: BigM, encoding: Encoding) -> Ref
     if encoding.big_m is not None:
         doubt = unproved_constant(encoding.big_m)
         _cap(builder, duals, encoding.big_m * user_units(structure)[1])
-    elif unbounded.any() and not encoding.has_sos1:
+    elif unbounded.any() and not encoding.has_indicators:
         example = display(sides.members(problem)[int(np.argmax(unbounded))])
         doubt = (
             f"the dual of {example} has no safe bound and this solver has no indicators, so a trial constant stood in"
@@ -48,7 +48,7 @@ def strong_duality(structure: Structure, big_m: BigM, encoding: Encoding) -> Ref
     first = replace(first, ceiling=np.where(users_own, first.ceiling, 0.0))
     encoded = add_pairs(builder, first, second, lambda: pair_members(structure), encoding)
     largest = 1e15 if doubt else LARGEST_SAFE * big_m.dual_unit.max(initial=1.0)
-    program = finish(builder, structure, big_m, duals, indicators=encoding.has_sos1, largest=largest)
+    program = finish(builder, structure, big_m, duals, indicators=encoding.has_indicators, largest=largest)
     uses_trial = encoded.uses_trial or (bool(doubt) and encoding.big_m is None)
     return Reformulation(program, replace(encoded, doubt=doubt or encoded.doubt, uses_trial=uses_trial))
 

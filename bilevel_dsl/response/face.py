@@ -10,6 +10,7 @@ from bilevel_dsl.problem.arrays import Floats, Ints, Mask, Sparse, entries, spar
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Builder, Program
 from bilevel_dsl.reformulate.duals import with_duals
+from bilevel_dsl.reformulate.linear_objective import linearise_objective
 from bilevel_dsl.response.followers import Answer
 
 _ZERO_DUAL = 1e-8
@@ -61,3 +62,14 @@ def with_optimal_duals(structure: Structure, point: Floats) -> Program:
     """The relaxation with the duals that are complementary to the point's answer."""
     (program, duals), sides = structure.fact(_dual_program), structure.fact(follower_sides)
     return program.with_fixed(duals[~sides.equality & (sides.slack(point) > _ZERO_SLACK)], 0.0)
+
+
+def on_active_set(structure: Structure, point: Floats) -> Program:
+    """The KKT conditions with the smaller of each slack and its dual at zero. `point` has the sides' duals."""
+    problem, sides = structure.problem, structure.fact(follower_sides)
+    builder, duals = with_duals(structure)
+    tight = sides.equality | (sides.slack(point[: problem.width]) <= point[duals])
+    builder.add_rows(sides.matrix[tight], sides.rhs[tight], sides.rhs[tight], "tight")
+    linearise_objective(builder, structure, duals)
+    whole = np.flatnonzero(problem.integer)
+    return builder.build().with_fixed(np.r_[whole, duals[~tight]], np.r_[np.round(point[whole]), 0 * duals[~tight]])

@@ -126,6 +126,6 @@ class Scip(Solver):
             "heuristics/completesol/maxunknownrate": 1.0,
         }
         if program.has_products:
-            # Such points cannot be polished by an LP, so they have to be accurate as they come.
-            parameters["numerics/feastol"] = 1e-8
+            # Such points cannot always be polished by an LP. Any tighter, and SoPlex floods the terminal with warnings.
+            parameters["numerics/feastol"] = 1e-7
         return parameters

@@ -18,7 +18,7 @@ from bilevel_dsl.reformulate.value_function import value_model
 from bilevel_dsl.response.optimistic import snapped
 from bilevel_dsl.solvers.protocol import Feature, Status
 
-_ENTRIES_PER_THREAD = 20_000  # below this, handing work to a thread costs more than it saves
+_ENTRIES_PER_THREAD = 10_000  # below this, handing work to a thread costs more than it saves
 _ROOT_ROUNDS = 300
 _STALLED_ROUNDS = 15
 

@@ -9,13 +9,14 @@ value-function cuts in place of their strong-duality row.
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bilevel_dsl.analysis.big_m import prove_big_m
 from bilevel_dsl.methods.exact.cuts import violated
 from bilevel_dsl.methods.exact.single_level import falling_ray
 from bilevel_dsl.methods.heuristic.flips import DecisionValues, descend
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, Ints, sparse
+from bilevel_dsl.problem.arrays import Floats, Ints
 from bilevel_dsl.problem.program import Builder, Program, Rows, plain_program
 from bilevel_dsl.reformulate.strong_duality import linear_strong_duality
 from bilevel_dsl.reformulate.value_function import value_model
@@ -51,10 +52,10 @@ class _Master:
         """The dual never falls as u rises, so of the best multipliers the largest are taken."""
         count, dense = (
             self._count,
-            np.column_stack([-np.reshape(self._gaps, (-1, self._count)), np.ones(len(self._gaps))]),
+            np.column_stack([-np.reshape(self._gaps, (len(self._gaps), self._count)), np.ones(len(self._gaps))]),
         )
         rows = Rows(
-            sparse(*np.nonzero(dense), dense[np.nonzero(dense)], dense.shape),
+            csr_array(dense),
             np.full(len(dense), -np.inf),
             np.array(self._costs),
         )

@@ -17,17 +17,18 @@ _TRIAL_CONSTANTS = (1e4, 1e6, 1e8)
 
 
 def run_kkt(search: Search) -> None:
-    _run(search, kkt, Feature.SOS1)
+    _run(search, kkt)
 
 
 def run_strong_duality(search: Search) -> None:
-    _run(search, strong_duality, Feature.INDICATORS)
+    _run(search, strong_duality)
 
 
-def _run(search: Search, reformulate: Callable[[Structure, BigM, Encoding], Reformulation], switch: Feature) -> None:
+def _run(search: Search, reformulate: Callable[[Structure, BigM, Encoding], Reformulation]) -> None:
     options = search.options
     big_m = prove_big_m(search.structure, search.solvers)
-    encoding = Encoding(options.complementarity, options.big_m, search.solvers.offers(switch))
+    offers = search.solvers.offers
+    encoding = Encoding(options.complementarity, options.big_m, offers(Feature.SOS1), offers(Feature.INDICATORS))
     for trial in _TRIAL_CONSTANTS:
         reformulation = reformulate(search.structure, big_m, replace(encoding, trial=trial))
         encoded = reformulation.encoded

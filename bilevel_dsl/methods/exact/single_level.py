@@ -13,6 +13,7 @@ from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, Ints
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.complementarity import Fixing
+from bilevel_dsl.response.face import on_active_set
 from bilevel_dsl.solvers.protocol import Request, Status, needs
 
 _START_NODES = 200
@@ -90,6 +91,8 @@ def _polish(search: Search, program: Program, point: Floats) -> None:
     whole, pairs = np.flatnonzero(program.integer), program.sos1
     smaller = np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
     fixed = program.with_fixed(np.r_[whole, smaller], np.r_[np.round(point[whole]), np.zeros(len(smaller))])
+    if not fixed.is_lp and search.structure.block_count:
+        fixed = on_active_set(search.structure, point)
     if program.is_lp:
         search.offer(point)
     elif not fixed.is_lp:

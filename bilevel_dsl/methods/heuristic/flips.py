@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bilevel_dsl.methods.parallel import run_all
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, touches
 from bilevel_dsl.problem.program import Rows
-from bilevel_dsl.solvers.protocol import Status
+from bilevel_dsl.solvers.protocol import Outcome, Status
 
 
 class DecisionValues:
@@ -24,6 +25,7 @@ class DecisionValues:
         self.rows = Rows(problem.matrix[own][:, self.columns], problem.row_lower[own], problem.row_upper[own])
         self._dense = self.rows.matrix.toarray() if len(own) * len(self.columns) < 1e6 else self.rows.matrix
         self._known: dict[bytes, float] = {}
+        self._responses = [search.response]
 
     def __len__(self) -> int:
         return len(self._known)
@@ -34,16 +36,28 @@ class DecisionValues:
         return float(np.maximum(np.maximum(self.rows.lower - activity, activity - self.rows.upper) - 1e-9, 0.0).sum())
 
     def __call__(self, decision: Floats) -> float:
-        if self.violation(decision):
-            return math.inf
-        key = (decision + 0.0).tobytes()
-        if key not in self._known:
-            self.search.clock.check()
-            point = np.zeros(self.search.problem.width)
-            point[self.columns] = decision
-            outcome = self.search.offer_decision(point)
-            self._known[key] = outcome.bound if outcome.status is Status.OPTIMAL else math.inf
-        return self._known[key]
+        return float(self.of_all(decision[None])[0])
+
+    def of_all(self, decisions: Floats) -> Floats:
+        """New decisions are dealt out to the threads in a fixed way and offered in order, so that runs repeat."""
+        search, keys = self.search, [(decision + 0.0).tobytes() for decision in decisions]
+        new = [(key, d) for key, d in zip(keys, decisions) if key not in self._known and not self.violation(d)]
+        while len(self._responses) < min(search.threads, len(new)):
+            self._responses.append(search.new_response())
+        ways = min(len(self._responses), len(new))
+
+        def answer_share(way: int) -> list[Outcome]:
+            points = np.zeros((len(new[way::ways]), search.problem.width))
+            points[:, self.columns] = [decision for _, decision in new[way::ways]]
+            return [self._responses[way].complete(point) for point in points if not search.clock.expired]
+
+        shares = run_all(search, answer_share, range(ways)) if ways > 1 else [answer_share(0) for _ in range(ways)]
+        for way, outcomes in enumerate(shares):
+            for (key, _), outcome in zip(new[way::ways], outcomes):
+                search.offer_outcome(outcome)
+                self._known[key] = outcome.bound if outcome.status is Status.OPTIMAL else math.inf
+        search.clock.check()
+        return np.array([self._known.get(key, math.inf) for key in keys])
 
 
 def _neighbours(values: DecisionValues, decision: Floats, random: np.random.Generator) -> Iterator[Floats]:

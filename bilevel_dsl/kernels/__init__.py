@@ -1,0 +1,11 @@
+"""Hot loops, compiled by numba on first use and cached on disk.
+
+numba's cache does not notice a change in another file, so each module here calls only its own functions.
+Kernels release the GIL. Those that draw random numbers take a seed.
+"""
+
+from numba import njit
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+# Sums may be reordered, which lets them use vector instructions.
+vector_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})

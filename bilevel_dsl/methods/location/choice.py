@@ -1,0 +1,67 @@
+"""`--method choice`: local search, then a direct search where one applies and the MILP without duals otherwise."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+from bilevel_dsl.analysis.choices import Choices, recognise_choices
+from bilevel_dsl.analysis.location import Preferences, Pricing, recognise_location
+from bilevel_dsl.methods.exact.single_level import solve_single_level
+from bilevel_dsl.methods.location.local_search import Walk
+from bilevel_dsl.methods.location.price_sets import most_sites, price_grid, search_price_sets
+from bilevel_dsl.methods.location.record import Record, recording, simple_bound
+from bilevel_dsl.methods.parallel import run_all, stream
+from bilevel_dsl.methods.requirements import optimistic
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS
+from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.reformulate.choice import choice_program
+
+_PATIENCE = 15  # descents without a new record, for each site and thread
+_PROVABLE_SETS = 5e6  # with more sets than this, a better point is likelier than a proof
+
+
+def run(search: Search) -> None:
+    location = search.structure.fact(recognise_location)
+    if not isinstance(location, Preferences | Pricing):
+        _solve_milp(search)
+        return
+    with recording(search, location.sites.ceiling) as record:
+        record.raise_bound(simple_bound(location))
+        walks = [Walk(location, record, stream(search, run), run) for run in range(search.threads)]
+        with search.clock.phase(search.clock.remaining / 2) as clock:
+            run_all(search, lambda walk: walk.until_stalled(_PATIENCE * len(location.sites), clock), walks)
+        record.flush()
+        if not search.finished:
+            _prove(search, location, record, walks)
+
+
+def _prove(search: Search, location: Preferences | Pricing, record: Record, walks: list[Walk]) -> None:
+    """The proof, while local search goes on using the cores that it leaves."""
+    count = len(location.sites)
+    grid = price_grid(location) if isinstance(location, Pricing) else None
+    provable = grid is not None and math.comb(count, min(most_sites(location.sites), count // 2)) <= _PROVABLE_SETS
+    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks)) as pool:
+        walking = [pool.submit(walk.until_stalled, math.inf, clock) for walk in ([] if provable else walks[1:])]
+        try:
+            if isinstance(location, Preferences) and not search.settings["milp"]:
+                from bilevel_dsl.methods.location.site_tree import search_sites
+
+                search_sites(search, location, record)
+            elif isinstance(location, Pricing) and grid is not None and not search.settings["milp"]:
+                search_price_sets(search, location, grid, record, len(walks) - len(walking))
+            else:
+                _solve_milp(search)
+        finally:
+            clock.stop()
+        for future in walking:
+            future.result()
+
+
+def _solve_milp(search: Search) -> None:
+    choices = search.structure.fact(recognise_choices)
+    assert isinstance(choices, Choices)
+    if obstacle := optimistic(search.structure):
+        raise ModelError(
+            f"the MILP does not fit this model: {obstacle.message}", obstacle.span, "Leave out --option milp."
+        )
+    solve_single_level(search, choice_program(search.structure, choices), lambda _: (NO_INTS, NO_FLOATS))

@@ -1,0 +1,138 @@
+"""The direct search for priced sites: every set of sites that the rows allow, with exact whole prices."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from bilevel_dsl.analysis.location import UNAVAILABLE, Pricing, Sites
+from bilevel_dsl.methods.location.record import Record, violation
+from bilevel_dsl.methods.parallel import run_all
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import Floats, Ints
+
+_WIDEST_GRID = 1e8
+_TRIPLE_SITES = 130  # beyond this the table of triples costs more than it saves
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Margins `(price - unit_cost) * steps` as whole numbers, at which some optimum lies."""
+
+    worth: Ints
+    lowest: Ints
+    highest: Ints
+    unit_cost: Floats
+    steps: float
+
+
+def price_grid(location: Pricing) -> Grid | None:
+    """None unless a sale gains `weight * (price - unit_cost)` and the data has few decimals."""
+    offered = location.worth > UNAVAILABLE
+    unit_costs = np.where(offered, -location.extra / location.weight, np.nan)
+    unit_cost = np.nan_to_num(np.fmax.reduce(unit_costs, axis=1))
+    if (np.abs(unit_costs - unit_cost[:, None]) > 1e-9).any() or (location.highest < unit_cost).any():
+        return None
+    # Raising every price that is below cost to cost loses nothing, nor does a price just above every worth.
+    worth = np.maximum(location.worth - unit_cost[:, None], -1.0)
+    lowest = np.maximum(location.lowest - unit_cost, 0.0)
+    highest = np.maximum(np.minimum(location.highest - unit_cost, np.floor(worth.max(axis=1)) + 1), lowest)
+    for steps in 10.0 ** np.arange(5):
+        scaled = [np.where(part < 0, -1.0, part * steps) for part in (worth, lowest, highest)]
+        if all(np.abs(part - np.round(part)).max() < 1e-7 and part.max() < _WIDEST_GRID for part in scaled):
+            whole = [np.round(part).astype(np.int32) for part in scaled]
+            return Grid(whole[0], whole[1], whole[2], unit_cost, steps)
+    return None
+
+
+def most_sites(sites: Sites) -> int:
+    """How many can be open, judging row by row."""
+    most = len(sites)
+    for row, limit in zip(np.vstack([sites.rows, -sites.rows]), np.r_[sites.row_upper, -sites.row_lower]):
+        most = min(most, int(np.flatnonzero(np.r_[-math.inf, np.cumsum(np.sort(row))] <= limit + 1e-9).max()))
+    return most
+
+
+def search_price_sets(search: Search, location: Pricing, grid: Grid, record: Record, threads: int) -> None:
+    stop = np.zeros(1, np.int64)
+    with search.clock.interruptible(lambda: stop.fill(1)):
+        search.clock.check()
+        _SetSearch(search, location, grid, record, stop).run(threads)
+
+
+class _SetSearch:
+    def __init__(self, search: Search, location: Pricing, grid: Grid, record: Record, stop: Ints) -> None:
+        self._search, self._location, self._grid, self._record, self._stop = search, location, grid, record, stop
+        sites, weight = location.sites, location.weight / grid.steps
+        # Promising sites first, so that the bound on what later sites add falls quickly.
+        self._order = order = np.argsort(sites.setup - grid.worth.clip(0) @ weight, kind="stable")
+        padding = -len(weight) % 16  # whole vector registers
+        worth = np.pad(grid.worth[order], ((0, 0), (0, padding)), constant_values=-1)
+        self._table = worth, np.pad(weight, (0, padding)), grid.lowest[order], grid.highest[order], sites.setup[order]
+        rows = np.ascontiguousarray(sites.rows[:, order])
+        rest = (
+            np.pad(np.cumsum(part[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+            for part in (rows.clip(max=0), rows.clip(0))
+        )
+        self._limits = rows, sites.row_lower, sites.row_upper, *map(np.ascontiguousarray, rest)
+        self._most = most_sites(sites)
+
+    def _work(self) -> tuple[Ints, ...]:
+        size, choosers = max(self._most, 3), len(self._table[1])
+        return tuple(np.zeros(shape, np.int32) for shape in ((28 * size + 2, 2, size), choosers, choosers, size))
+
+    def run(self, threads: int) -> None:
+        from bilevel_dsl.kernels.price_boxes import search_sets, small_sets
+
+        search, record, sites, stop = self._search, self._record, self._location.sites, self._stop
+        count, triples = len(sites), self._most >= 4 and len(sites) <= _TRIPLE_SITES
+        if not violation(sites, np.zeros(count, bool)):
+            self._note(0.0, np.full(count, -1))
+        revenue = np.zeros((count, count, count if triples else 1))
+        run_all(
+            search,
+            lambda first: small_sets(self._table, first, revenue, triples, self._work(), stop),
+            range(count),
+            threads,
+        )
+        search.clock.check()
+        pair = revenue[:, np.arange(count), np.arange(count) * triples]
+        gains = self._gains(pair.diagonal() - self._table[4])
+        heads = list(combinations(range(count), 2 if self._most >= 3 else 1)) if self._most else []
+        setup = self._table[4]
+        pending = np.array(
+            [pair[h[0], h[-1]] - setup[list(h)].sum() + gains[h[-1] + 1, self._most - len(h)] for h in heads]
+        )
+        floor = np.full(1, -math.inf)
+
+        def explore(number: int, head: tuple[int, ...], table: Floats) -> None:
+            floor[0] = max(floor[0], sites.constant - record.cutoff)
+            found = np.zeros(count, np.int64)
+            profit = search_sets(
+                self._table, self._limits, revenue, table, np.array(head), floor, found, self._work(), stop
+            )
+            if profit > -math.inf:
+                self._note(profit, found)
+            if number >= 0 and not stop[0]:
+                pending[number] = -math.inf
+                record.raise_bound(min(sites.constant - pending.max(), record.cutoff))
+
+        for first in range(count if self._most >= 3 else 0):  # sets of one site come before any head of two
+            explore(-1, (first,), np.ascontiguousarray(gains[:, :2]))
+        run_all(search, lambda number: explore(number, heads[number], gains), range(len(heads)), threads)
+        search.clock.check()
+        record.raise_bound(record.cutoff)
+
+    def _gains(self, alone: Floats) -> Floats:
+        gains = np.zeros((len(alone) + 1, self._most + 1))
+        for site in range(len(alone) - 1, -1, -1):
+            gains[site, 1:] = np.maximum(gains[site + 1, 1:], gains[site + 1, :-1] + alone[site])
+        return gains
+
+    def _note(self, profit: float, found: Ints) -> None:
+        margins = np.empty(len(found))
+        margins[self._order] = found
+        prices = margins / self._grid.steps + self._grid.unit_cost
+        self._record.note(self._location.sites.constant - profit, partial(self._location.point, margins >= 0, prices))
