@@ -9,6 +9,7 @@ from typing import Any
 from bilevel_dsl.data.solution import Solution, read_point
 from bilevel_dsl.data.sources import DataSource
 from bilevel_dsl.ground.instance import Instance
+from bilevel_dsl.ground.mibs import FlatInstance
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.options import Options
@@ -21,7 +22,7 @@ Data = DataSource | Sequence[DataSource] | None
 class Model:
     """A checked model with its data. Make one with `load` or `loads`."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance | FlatInstance) -> None:
         self._instance = instance
 
     @property
@@ -64,6 +65,15 @@ class Model:
 
         return judge(analyse(self._problem, stance), read_point(self._problem, solution, whole_leader=True))
 
+    def relaxation(self, of: str = "rows", *, integer: bool = False, time_limit: float | None = None) -> float:
+        """A bound in the leader's sense: from all `rows` with no follower's optimality, or from the `milp` stage.
+
+        Integrality is dropped unless `integer` is set. The bound is infinite where the relaxation has no optimum.
+        """
+        from bilevel_dsl.methods.bounds import relaxation_value
+
+        return relaxation_value(self._problem, of, integer, Options(time_limit=time_limit))
+
     def explain(self, *, stance: str | None = None) -> dict[str, Any]:
         """What `bldsl explain --json` prints."""
         from bilevel_dsl.methods.explain import explain
@@ -77,15 +87,16 @@ class Model:
         """The model's text in another format, also written to `path` if one is given."""
         from bilevel_dsl.formats.emit import emit
 
-        emission = emit(self._instance, to, stage, method)
-        if path is not None:
-            emission.write(Path(path))
+        target = None if path is None else Path(path)
+        emission = emit(self._instance, to, stage, method, target)
+        if target is not None:
+            emission.write(target)
         return emission.text
 
     def _repr_latex_(self) -> str | None:
         from bilevel_dsl.formats.latex import notebook_latex
 
-        return notebook_latex(self._instance.model)
+        return notebook_latex(self._instance.model) if isinstance(self._instance, Instance) else None
 
     def to_pyomo(self, stage: str = "milp") -> Any:
         """The `ConcreteModel` that the emitted script's `build_model()` returns."""
@@ -98,15 +109,21 @@ def _sources(data: Data) -> list[DataSource]:
     return [] if data is None else list(data) if isinstance(data, list | tuple) else [data]  # type: ignore[list-item]
 
 
-def _warned(instance: Instance) -> Model:
+def _warned(instance: Instance | FlatInstance) -> Model:
     for warning in instance.warnings:
         warnings.warn(warning.render("warning"), stacklevel=3)
     return Model(instance)
 
 
-def load(path: str | PathLike[str], data: Data = None, *, set: Mapping[str, float] | None = None) -> Model:
-    """Read a model file. `data` is a path, a dictionary by name, or a list of those; `set` overrides scalars."""
-    return _warned(read_model(Path(path), _sources(data), set or {}))
+def load(
+    path: str | PathLike[str],
+    data: Data = None,
+    *,
+    set: Mapping[str, float] | None = None,
+    aux: str | PathLike[str] | None = None,
+) -> Model:
+    """Read a .bl or an MPS file. `data` is a path, a dictionary by name, or a list of those; `set` overrides scalars."""
+    return _warned(read_model(Path(path), _sources(data), set or {}, None if aux is None else Path(aux)))
 
 
 def loads(text: str, data: Data = None, *, set: Mapping[str, float] | None = None) -> Model:

@@ -5,16 +5,38 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bilevel_dsl.data.aux_file import read_aux
+from bilevel_dsl.data.mps_file import Mps
 from bilevel_dsl.data.sources import DataSource, gather
 from bilevel_dsl.data.text import read_source
 from bilevel_dsl.ground.instance import Instance
+from bilevel_dsl.ground.mibs import FlatInstance, mibs_problem
 from bilevel_dsl.language.parser import parse
 from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.errors import ModelError
 
 
-def read_model(path: Path, data: list[DataSource], overrides: Mapping[str, Any]) -> Instance:
-    return read_text(read_source(path, limits.MODEL_BYTES).text, data, overrides, path)
+def read_model(
+    path: Path, data: list[DataSource], overrides: Mapping[str, Any], aux: Path | None = None
+) -> Instance | FlatInstance:
+    if not path.name.lower().endswith((".mps", ".mps.gz")):
+        if aux is not None:
+            raise ModelError("--aux goes with an MPS file", mend="Leave it out, or name a .mps or .mps.gz file.")
+        return read_text(read_source(path, limits.MODEL_BYTES).text, data, overrides, path)
+    if data or overrides:
+        raise ModelError("an MPS file holds its own data", mend="Leave out --data and --set.")
+    return FlatInstance(mibs_problem(Mps(read_source(path)), read_aux(read_source(aux or aux_beside(path)))))
+
+
+def aux_beside(path: Path) -> Path:
+    stem = path.name[: path.name.lower().rindex(".mps")]
+    candidates = [path.with_name(stem + ending) for ending in (".aux", ".AUX", ".aux.gz", ".txt", ".TXT", ".txt.gz")]
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
+    raise ModelError(
+        f"there is no {candidates[0]} to say what is the follower's", mend="Name the aux file with --aux FILE."
+    )
 
 
 def read_text(text: str, data: list[DataSource], overrides: Mapping[str, Any], path: Path | None = None) -> Instance:

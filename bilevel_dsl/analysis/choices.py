@@ -68,14 +68,7 @@ def _recognise(structure: Structure) -> Choices:
     live = high[column] > 0
     row, column, value = row[live], column[live], value[live]
 
-    # With every row turned so that its first coefficient is positive.
-    sign = np.ones(problem.height)
-    sign[row[::-1]] = np.sign(value[::-1])
-    value = value * sign[row]
-    lower, upper = (
-        np.where(sign > 0, problem.row_lower, -problem.row_upper),
-        np.where(sign > 0, problem.row_upper, -problem.row_lower),
-    )
+    (row, column, value), sign, lower, upper = turned_rows(structure, row, column, value)
     smallest, largest = group_min(row, value, problem.height), group_max(row, value, problem.height, 0.0)
     outer_count = np.diff(structure.outer_matrix.indptr)
     used = structure.follower_rows & (count > 0)
@@ -98,7 +91,7 @@ def _recognise(structure: Structure) -> Choices:
     refuse(alone & (high > 1), names, "no row limits {} to one pick")
     chooser[alone] = picks.sum() + np.arange(alone.sum())
 
-    gate, open_at, banned = _gates(structure, used & ~picks, (row, column, value), sign, lower, upper)
+    gate, open_at, banned = gates(structure, used & ~picks, (row, column, value), sign, lower, upper)
     kept = np.flatnonzero(own & (high > 0) & ~banned)
     holder, other, slope = entries(structure.cross)
     price, slopes = np.full(width, -1), np.zeros(width)
@@ -107,6 +100,16 @@ def _recognise(structure: Structure) -> Choices:
     return Choices(
         kept, chooser[kept], gate[kept], open_at[kept], structure.cost[kept], price[kept], slopes[kept], must_pick
     )
+
+
+def turned_rows(
+    structure: Structure, row: Ints, column: Ints, value: Floats
+) -> tuple[tuple[Ints, Ints, Floats], Floats, Floats, Floats]:
+    """The entries, each row's sign and its sides, with every row turned so that its first coefficient is positive."""
+    problem, sign = structure.problem, np.ones(structure.problem.height)
+    sign[row[::-1]] = np.sign(value[::-1])
+    lower, upper = np.sort([sign * problem.row_lower, sign * problem.row_upper], axis=0)
+    return (row, column, value * sign[row]), sign, np.where(problem.row_lower > problem.row_upper, np.inf, lower), upper
 
 
 def _own_bounds(structure: Structure, row: Ints, column: Ints, value: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +122,7 @@ def _own_bounds(structure: Structure, row: Ints, column: Ints, value: Floats) ->
     return low, np.minimum(problem.upper, group_min(column, ends[1], problem.width))
 
 
-def _gates(
+def gates(
     structure: Structure, rows: Mask, own: tuple[Ints, Ints, Floats], sign: Floats, lower: Floats, upper: Floats
 ) -> tuple[Ints, Ints, Mask]:
     problem, (row, column, value) = structure.problem, own

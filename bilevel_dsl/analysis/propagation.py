@@ -103,3 +103,20 @@ def finite_box(structure: Structure, wanted: Mask, solvers: Solvers) -> tuple[Fl
             side[open_ended] = sign * maxima(structure, selector(open_ended, len(side), sign), solvers)
     integer = structure.problem.integer
     return np.where(integer, np.ceil(lower - 1e-6), lower), np.where(integer, np.floor(upper + 1e-6), upper)
+
+
+def is_consistent(terms: tuple[Ints, Ints, Floats], room: Floats, lower: Floats, upper: Floats, integer: Mask) -> bool:
+    """False only if a few rounds of propagation show that `terms <= room` has no solution. Cheap on small systems."""
+    (row, column, value), lower, upper = terms, lower.copy(), upper.copy()
+    rising = value > 0
+    with np.errstate(invalid="ignore"):
+        for _ in range(3):
+            least = np.where(rising, lower[column], upper[column])
+            slack = room - np.bincount(row, value * least, len(room)) + 1e-7
+            if (slack < 0).any():
+                return False
+            limit = least + slack[row] / value
+            np.fmin.at(upper, column[rising], limit[rising])
+            np.fmax.at(lower, column[~rising], limit[~rising])
+            lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-6), np.floor(upper[integer] + 1e-6)
+    return bool((lower <= upper).all())

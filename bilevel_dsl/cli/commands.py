@@ -31,10 +31,12 @@ app.command()(solve)
 
 
 @app.command()
-def check(model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None) -> None:
+def check(
+    model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None, aux: common.Aux = None
+) -> None:
     """Report errors in a model and its data; solve nothing."""
     with common.reporting():
-        problem = common.read(model, data, overrides).check()
+        problem = common.read(model, data, overrides, aux).check()
         if len(problem.follower_objectives.products) or len(problem.rows.products) or len(problem.dual_rows):
             from bilevel_dsl.methods.solve import analyse
 
@@ -49,6 +51,7 @@ def verify(
     solution: Annotated[Path, typer.Argument(metavar="SOLUTION.json", show_default=False)],
     data: common.Data = None,
     overrides: common.Overrides = None,
+    aux: common.Aux = None,
     stance: common.Stance = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -57,7 +60,7 @@ def verify(
     from bilevel_dsl.cli.render import show_verdict
 
     with common.reporting(), common.stdout_guarded():
-        verdict = Model(common.read(model, data, overrides)).verify(solution, stance=stance)
+        verdict = Model(common.read(model, data, overrides, aux)).verify(solution, stance=stance)
     print(json.dumps(verdict.to_dict())) if as_json else show_verdict(verdict)
     raise typer.Exit(0 if verdict.feasible else 1)
 
@@ -67,6 +70,7 @@ def explain(
     model: common.ModelPath,
     data: common.Data = None,
     overrides: common.Overrides = None,
+    aux: common.Aux = None,
     stance: common.Stance = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -75,7 +79,7 @@ def explain(
     from bilevel_dsl.cli.render import show_explanation
 
     with common.reporting(), common.stdout_guarded():
-        facts = Model(common.read(model, data, overrides)).explain(stance=stance)
+        facts = Model(common.read(model, data, overrides, aux)).explain(stance=stance)
     print(json.dumps(facts)) if as_json else show_explanation(facts)
 
 
@@ -90,14 +94,16 @@ def emit(
     method: Annotated[str | None, typer.Option(metavar="NAME", help="kkt, strong-duality or benders.")] = None,
     data: common.Data = None,
     overrides: common.Overrides = None,
+    aux: common.Aux = None,
     output: common.Output = None,
 ) -> None:
     """Write the model, or a reformulation of it, in another format."""
     from bilevel_dsl.formats import emit as emitting
 
     with common.reporting():
-        common.require_output(output, [model, *(data or ())])
-        emission = emitting.emit(common.read(model, data, overrides), to, stage, method)
+        for target in emitting.outputs(output, to == "mibs") if output else ():
+            common.require_output(target, [model, aux, *(data or ())])
+        emission = emitting.emit(common.read(model, data, overrides, aux), to, stage, method, output)
         emission.write(output) if output else print(emission.text, end="")
     for remark in emission.remarks:
         common.say(f"note: {remark}")

@@ -13,12 +13,16 @@ from bilevel_dsl.problem.errors import ModelError
 
 if TYPE_CHECKING:
     from bilevel_dsl.ground.instance import Instance
+    from bilevel_dsl.ground.mibs import FlatInstance
 
-ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A .bl file.", show_default=False)]
+ModelPath = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A .bl file, or a .mps or .mps.gz file.", show_default=False)
+]
 Data = Annotated[list[Path] | None, typer.Option("--data", metavar="PATH", help="A JSON file. May be repeated.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a scalar parameter.")
 ]
+Aux = Annotated[Path | None, typer.Option(metavar="FILE", help="An MPS file's aux file, if not beside it.")]
 Stance = Annotated[str | None, typer.Option(metavar="optimistic|pessimistic", help="Override every follower's stance.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to this file.")]
@@ -66,10 +70,12 @@ def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
     return found
 
 
-def read(model: Path, data: list[Path] | None, overrides: list[str] | None) -> "Instance":
+def read(
+    model: Path, data: list[Path] | None, overrides: list[str] | None, aux: Path | None
+) -> "Instance | FlatInstance":
     from bilevel_dsl.reading import read_model
 
-    instance = read_model(model, list(data or ()), pairs("--set", overrides))
+    instance = read_model(model, list(data or ()), pairs("--set", overrides), aux)
     for warning in instance.warnings:
         say(warning.render("warning"))
     return instance

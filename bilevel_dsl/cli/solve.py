@@ -16,6 +16,7 @@ def solve(
     model: common.ModelPath,
     data: common.Data = None,
     overrides: common.Overrides = None,
+    aux: common.Aux = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="`bldsl explain` lists the methods that fit.")] = "auto",
     solver: Annotated[str, typer.Option(metavar="NAME", help="auto, highs, scip, gurobi or pyomo:NAME.")] = "auto",
     stance: common.Stance = None,
@@ -40,7 +41,7 @@ def solve(
     from bilevel_dsl.problem.options import Options
 
     def load() -> "tuple[Problem, Floats | None]":
-        problem = common.read(model, data, overrides).problem
+        problem = common.read(model, data, overrides, aux).problem
         return problem, None if start is None else read_point(problem, start, whole_leader=False)
 
     with common.reporting():

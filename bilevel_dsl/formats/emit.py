@@ -11,11 +11,13 @@ from bilevel_dsl.formats.files import write_file
 from bilevel_dsl.formats.latex import write_latex
 from bilevel_dsl.formats.listing import Listing, listing
 from bilevel_dsl.formats.lp import write_lp
+from bilevel_dsl.formats.mibs import write_mibs
 from bilevel_dsl.formats.mps import write_mps
 from bilevel_dsl.formats.pyomo_ground import write_pyomo_ground
 from bilevel_dsl.formats.stages import has_products, proved_in_user_units, staged
 from bilevel_dsl.ground.inline import inlined
 from bilevel_dsl.ground.instance import Instance
+from bilevel_dsl.ground.mibs import FlatInstance
 from bilevel_dsl.language.printer import print_model
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError, choose
@@ -23,7 +25,7 @@ from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
 from bilevel_dsl.reformulate.strong_duality import strong_duality
 
-FORMATS = ("lp", "mps", "pyomo", "bl", "latex")
+FORMATS = ("lp", "mps", "pyomo", "bl", "latex", "mibs")
 STAGES = ("original", "dual", "kkt", "strong-duality", "milp", "master", "subproblem")
 _WRITERS: dict[str, Callable[[Listing], str]] = {"lp": write_lp, "mps": write_mps, "pyomo": write_pyomo_ground}
 _METHOD_STAGES = {"kkt": ("milp", "kkt"), "strong-duality": ("strong-duality",), "benders": ("master", "subproblem")}
@@ -34,12 +36,28 @@ class Emission:
     text: str
     remarks: list[str] = field(default_factory=list)
 
+    aux: str | None = None
+
     def write(self, path: Path) -> None:
-        write_file(path, self.text)
+        for target, text in zip(outputs(path, self.aux is not None), (self.text, self.aux or "")):
+            write_file(target, text)
 
 
-def emit(instance: Instance, to: str, stage: str | None = None, method: str | None = None) -> Emission:
+def outputs(path: Path, with_aux: bool) -> list[Path]:
+    return [path.with_suffix(".mps"), path.with_suffix(".aux")] if with_aux and path.name else [path]
+
+
+def emit(
+    instance: Instance | FlatInstance, to: str, stage: str | None, method: str | None, path: Path | None
+) -> Emission:
     choose("format", to, FORMATS)
+    if to == "mibs":
+        if path is None or method or stage not in (None, "original"):
+            raise ModelError(
+                "--to mibs writes the original model as two files", mend="Give -o NAME.mps, and no --stage or --method."
+            )
+        text, aux, remarks = write_mibs(instance.problem, path.stem)
+        return Emission(text, remarks, aux)
     if (to, stage, method) == ("pyomo", None, "benders"):
         return Emission(benders_script(instance.problem))
     stage = _stage(to, stage, method)
@@ -47,6 +65,12 @@ def emit(instance: Instance, to: str, stage: str | None = None, method: str | No
         if to not in _WRITERS:
             raise ModelError(f"the stage '{stage}' has no indexed form", mend="Write it with --to lp, mps or pyomo.")
         return _written(to, benders_listing(instance.problem, stage))
+    if isinstance(instance, FlatInstance):
+        if to not in _WRITERS or stage == "dual":
+            raise ModelError(
+                "an MPS file has no algebra to show", mend="Use --to lp, mps, pyomo or mibs, without --stage dual."
+            )
+        return _written(to, _ground_listing(instance.problem, stage, indicators=to != "pyomo"))
     if to in ("bl", "latex"):
         return _algebra(instance, to, stage)
     if to == "pyomo":

@@ -6,24 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from bilevel_dsl.formats.listing import Listing, number
-from bilevel_dsl.problem.arrays import Mask, entries, group_members
+from bilevel_dsl.problem.arrays import entries, group_members
 from bilevel_dsl.problem.products import Products
 
-
-def write_mps(listing: Listing) -> str:
-    return "\n".join(_lines(listing)) + "\n"
+MpsRows = list[tuple[str, int, str, float, float]]  # name, source row, kind, side, range
 
 
-def written_rows(listing: Listing) -> Mask:
-    return np.isfinite(listing.program.row_lower) | np.isfinite(listing.program.row_upper)
+def write_mps(listing: Listing, rows: MpsRows | None = None) -> str:
+    return "\n".join(_lines(listing, mps_rows(listing) if rows is None else rows)) + "\n"
 
 
-def _lines(listing: Listing) -> Iterator[str]:
-    program, names = listing.program, listing.columns
-    # (name, source row, kind, side, range). A quadratic row cannot have a range, nor a range be empty.
-    rows: list[tuple[str, int, str, float, float]] = []
+def mps_rows(listing: Listing) -> MpsRows:
+    """A range that is quadratic, empty or inexact becomes two rows."""
+    program = listing.program
+    rows: MpsRows = []
     curved = set(program.row_products.row.tolist())
-    for row in np.flatnonzero(written_rows(listing)).tolist():
+    for row in np.flatnonzero(np.isfinite(program.row_lower) | np.isfinite(program.row_upper)).tolist():
         name, lower, upper = listing.rows[row], program.row_lower[row], program.row_upper[row]
         if lower == upper or math.isinf(upper - lower):
             kind = "E" if lower == upper else "G" if math.isfinite(lower) else "L"
@@ -32,6 +30,12 @@ def _lines(listing: Listing) -> Iterator[str]:
             rows += [(name, row, "G", lower, 0.0), (listing.pool.fresh(f"{name}_upper"), row, "L", upper, 0.0)]
         else:
             rows.append((name, row, "G", lower, upper - lower))
+    return rows
+
+
+def _lines(listing: Listing, rows: MpsRows) -> Iterator[str]:
+    program, names = listing.program, listing.columns
+    curved = set(program.row_products.row.tolist())
     switched = [
         (listing.pool.fresh(f"{names[target]}_off"), switch, value, target)
         for switch, value, target in program.indicators.tolist()

@@ -36,7 +36,7 @@ def _no_stage(stage: str, obstacle: Diagnostic) -> ModelError:
 
 def dualisable(problem: Problem, stage: str) -> Structure:
     structure = analyse(problem, "optimistic" if stage == "dual" else None)
-    if obstacle := METHODS["kkt"].obstacle(structure):
+    if obstacle := METHODS["strong-duality"].obstacle(structure):
         raise _no_stage(stage, obstacle)
     return structure
 

@@ -18,8 +18,6 @@ from bilevel_dsl.problem.bilevel import DUAL, LEADER, Problem
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, raise_all
 from bilevel_dsl.problem.names import Catalog, Family
 
-_LARGEST_COEFFICIENT = 1e15  # solvers take more for infinite
-
 
 def ground(store: Store) -> Problem:
     with np.errstate(all="ignore"):
@@ -181,9 +179,11 @@ class _Grounder:
 
     def _terms(self, node: ast.Expr, frame: Frame, span: Span | None) -> Terms:
         terms = self._polynomials.terms(node, frame)
-        bad = mask_of(terms.row[~(np.abs(terms.value) < _LARGEST_COEFFICIENT)], frame.size) | np.isnan(terms.constant)
-        bad[terms.products.row[~(np.abs(terms.products.value) < _LARGEST_COEFFICIENT)]] = True
-        message = f"a coefficient is infinite, or beyond the solvers' limit of {_LARGEST_COEFFICIENT:g},"
+        bad = mask_of(terms.row[~(np.abs(terms.value) < limits.LARGEST_COEFFICIENT)], frame.size) | np.isnan(
+            terms.constant
+        )
+        bad[terms.products.row[~(np.abs(terms.products.value) < limits.LARGEST_COEFFICIENT)]] = True
+        message = f"a coefficient is infinite, or beyond the solvers' limit of {limits.LARGEST_COEFFICIENT:g},"
         self._store.refuse(bad, frame, message, span, "Exclude the term with 'where', or change the units.")
         return terms
 

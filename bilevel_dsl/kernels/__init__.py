@@ -6,6 +6,6 @@ Kernels release the GIL. Those that draw random numbers take a seed.
 
 from numba import njit
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
 # Sums may be reordered, which lets them use vector instructions.
-vector_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+vector_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"reassoc", "nsz"})

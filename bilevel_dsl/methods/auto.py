@@ -1,16 +1,27 @@
-"""`--method auto`: cheap steps first, then the exact method that suits the model."""
+"""`--method auto`: cheap steps first, then the exact method that suits the model.
+
+The choices rest on the measurements in docs/benchmarks.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bilevel_dsl.analysis.big_m import prove_big_m
+from bilevel_dsl.analysis.interdiction import knapsacks
 from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods.exact import enumeration, knapsack_interdiction
+from bilevel_dsl.methods.heuristic.flips import DecisionValues, descend
 from bilevel_dsl.methods.relaxation import try_relaxation
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.methods.table import METHODS, require_fit
+from bilevel_dsl.methods.table import METHODS
+from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.reformulate.strong_duality import unbounded_sides
 from bilevel_dsl.solvers.choice import Solvers
+
+_FIRST_EVALUATIONS = 60
 
 
 @dataclass(frozen=True)
@@ -23,21 +34,51 @@ def _method(name: str) -> Step:
     return Step(name, METHODS[name].run)
 
 
-def _relaxation(search: Search) -> None:
-    try_relaxation(search, search.clock.remaining / 2)
+def _local_search(search: Search) -> None:
+    values, point = DecisionValues(search), search.incumbent.point
+    start = np.clip(0.0, values.lower, values.upper) if point is None else point[values.columns]
+    descend(values, start, _FIRST_EVALUATIONS, np.random.default_rng(search.options.seed), search.clock.remaining / 20)
+
+
+_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 2))
+_BRIEF_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 10, nodes=200))
+_LOCAL_SEARCH = Step("local search", _local_search)
 
 
 def route(structure: Structure, options: Options) -> list[Step]:
-    if not options.encoding_flags and METHODS["choice"].obstacle(structure) is None:
-        return [_method("choice")]
-    require_fit(METHODS["kkt"], structure)
+    def fits(name: str) -> bool:
+        return METHODS[name].obstacle(structure) is None
+
+    pessimistic = structure.pessimistic_blocks.any()
     if options.encoding_flags or not structure.block_count:
+        _require_one_of(structure, "kkt")
         return [_method("kkt")]
-    return [Step("relaxation", _relaxation), _method(_by_duality(structure))]
+    if fits("choice"):
+        return [_method("choice")]
+    if fits("strong-duality"):
+        return [_RELAXATION, _method(_by_duality(structure))]
+    if not fits("branch-and-cut"):
+        _require_one_of(structure, "kkt", "branch-and-cut")
+        return [_RELAXATION, _method("kkt")]
+    if (found := structure.fact(knapsacks)) and knapsack_interdiction.fits_in_memory(found):
+        return [Step("knapsack interdiction search", knapsack_interdiction.run)]
+    if pessimistic and enumeration.decision_count(structure) <= enumeration.MOST_DECISIONS:
+        return [_LOCAL_SEARCH, Step("enumeration", enumeration.run)]
+    return [_BRIEF_RELAXATION, _LOCAL_SEARCH, _method("branch-and-cut")]
+
+
+def _require_one_of(structure: Structure, *names: str) -> None:
+    obstacles = [METHODS[name].obstacle(structure) for name in names]
+    if found := [obstacle for obstacle in obstacles if obstacle and all(obstacles)]:
+        reasons = "; ".join(f"for {name}, {obstacle.message}" for name, obstacle in zip(names, found))
+        others = [name for name, method in METHODS.items() if name != "auto" and not method.obstacle(structure)]
+        advice = f"Methods that fit: {', '.join(others)}." if others else "As it stands, an optimum may not even exist."
+        raise ModelError(
+            f"no exact method fits this model: {reasons}", found[-1].span, f"{found[-1].mend} {advice}".strip()
+        )
 
 
 def _by_duality(structure: Structure) -> str:
-    """As measured by benchmarks/decomposition.py."""
     if not structure.linking.any() or METHODS["benders"].obstacle(structure):
         return "kkt"
     return "benders" if unbounded_sides(structure, prove_big_m(structure, Solvers())).any() else "strong-duality"

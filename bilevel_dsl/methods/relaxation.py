@@ -23,7 +23,7 @@ def bound_by_lp(search: Search) -> Outcome:
     return outcome
 
 
-def try_relaxation(search: Search, seconds: float) -> None:
+def try_relaxation(search: Search, seconds: float, nodes: int | None = None) -> None:
     """Solve the relaxation, and let the followers answer each decision that it finds."""
     program = linearised_relaxation(search)
     if not search.solvers.offers(*needs(program)):
@@ -36,7 +36,7 @@ def try_relaxation(search: Search, seconds: float) -> None:
 
     solver = search.open_solver(needs(program))
     with search.clock.phase(seconds) as solver.clock:
-        outcome = solver.solve(program, search.request(on_point=answer, on_bound=search.raise_bound))
+        outcome = solver.solve(program, search.request(on_point=answer, on_bound=search.raise_bound, node_limit=nodes))
     search.raise_bound(outcome.bound)
     if outcome.point is not None:
         answer(outcome.point)

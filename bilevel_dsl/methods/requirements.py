@@ -38,7 +38,26 @@ def refuse_unsolvable(structure: Structure) -> None:
             priced, problem.row_names, "dual({}) does not exist: its follower is integer", "Make it continuous."
         ),
     )
-    raise_all([*faults, *filter(None, found)])
+    raise_all([*faults, *filter(None, (*found, _judgeable_pessimism(structure)))])
+
+
+def _judgeable_pessimism(structure: Structure) -> Diagnostic | None:
+    """A worst answer is found for fixed linking variables, one block and one linear target at a time."""
+    problem, exposed = structure.problem, structure.columns_in(structure.pessimistic_blocks)
+    if not exposed.any():
+        return None
+    products = Products.join([problem.objective.products, problem.rows.products])
+    factors, others = np.r_[products.left, products.right], np.r_[products.right, products.left]
+    curved = mask_of(factors[exposed[factors] & ~structure.linking[others]], problem.width)
+    obstacle = first_offender(
+        curved, problem.column_names, "the leader multiplies {} by a variable that no follower sees"
+    )
+    obstacle = obstacle or independent_followers(structure) or plain_leader(structure)
+    if obstacle is None:
+        return None
+    return Diagnostic(
+        f"the pessimistic stance cannot be used: {obstacle.message}", obstacle.span, "Use --stance optimistic."
+    )
 
 
 def convex_followers(structure: Structure) -> Diagnostic | None:
@@ -77,8 +96,9 @@ def plain_leader(structure: Structure) -> Diagnostic | None:
 
 def integer_links(structure: Structure) -> Diagnostic | None:
     problem, linking = structure.problem, structure.linking
+    mend = "Make it integer, in units as fine as you need."
     if found := first_offender(
-        linking & ~problem.integer, problem.column_names, "the linking variable {} is continuous"
+        linking & ~problem.integer, problem.column_names, "the linking variable {} is continuous", mend
     ):
         return found
     lower, upper = structure.fact(linking_box)
@@ -129,3 +149,18 @@ def binary_links(structure: Structure) -> Diagnostic | None:
         return Diagnostic("no variable of the leader reaches a follower")
     other = structure.linking & ~(problem.integer & (problem.lower >= 0) & (problem.upper <= 1))
     return first_offender(other, problem.column_names, "the linking variable {} is not binary")
+
+
+def closed_pessimism(structure: Structure) -> Diagnostic | None:
+    """Pessimistic followers are continuous and linear with fixed costs, so that an optimum is attained."""
+    problem, exposed = structure.problem, structure.columns_in(structure.pessimistic_blocks)
+    if not exposed.any():
+        return None
+    products = Products.join([problem.objective.products, problem.rows.products])
+    varying = np.diff((structure.cross + structure.hessian).indptr) > 0
+    names, mend = problem.column_names, "Make the linking variables integer, in units as fine as you need."
+    return (
+        first_offender(exposed & problem.integer, names, "the pessimistic follower's variable {} is integer")
+        or first_offender(varying, names, "the cost of {} is not fixed, so a pessimistic optimum may not exist", mend)
+        or first_offender(mask_of(products.left, problem.width), names, "the leader has a product with {}", mend)
+    )

@@ -14,8 +14,7 @@ from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Progress, Result
-from bilevel_dsl.response.followers import Followers
-from bilevel_dsl.response.optimistic import OptimisticResponse, snapped
+from bilevel_dsl.response.completion import Response, snapped
 from bilevel_dsl.response.verify import Verifier
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
@@ -51,9 +50,9 @@ class Search:
         self._history: list[Progress] = []
         self._lock = threading.RLock()
 
-    def new_response(self) -> OptimisticResponse:
+    def new_response(self) -> Response:
         """Each thread needs its own, since it keeps solvers warm."""
-        return OptimisticResponse(self.structure, Followers(self.structure, self.solvers), self.solvers)
+        return Response(self.structure, self.solvers)
 
     @property
     def value(self) -> float:
@@ -156,7 +155,7 @@ class Search:
         return bound > value + 1e-5 * max(1.0, abs(value))
 
     def _figures(self, value: float, bound: float) -> tuple[float | None, float | None, float | None]:
-        bound = -math.inf if self._contradicts(value, bound) else min(bound, value)
+        bound = -math.inf if self._contradicts(value, bound) else float(min(bound, value))
         gap = (value - bound) / max(abs(value), self._unit)
         shown = self.problem.user_value(value), self.problem.user_value(bound), gap
         objective, limit, relative = (float(figure) if np.isfinite(figure) else None for figure in shown)

@@ -75,10 +75,15 @@ METHODS = {
     method.name: method
     for method in (
         Method("auto", "auto", flags=_ENCODING),
-        Method("kkt", "exact.reformulated:run_kkt", _CONVEX, flags=_ENCODING),
+        Method("kkt", "exact.reformulated:run_kkt", (needs.convex_followers, needs.closed_pessimism), flags=_ENCODING),
         Method("strong-duality", "exact.reformulated:run_strong_duality", _CONVEX, flags=("--big-m",)),
         Method("benders", "exact.benders", _DECOMPOSABLE),
         Method("lagrangian", "exact.lagrangian", _DECOMPOSABLE, {"iterations": Setting(100)}),
+        Method(
+            "branch-and-cut",
+            "exact.branch_and_cut",
+            (needs.integer_links, needs.independent_followers, needs.plain_leader),
+        ),
         Method("choice", "location.choice", (needs.choice_followers,), {"milp": Setting(0, 0, 1)}),
         Method("evolutionary", "heuristic.evolutionary", (needs.binary_links, needs.independent_followers), _EVOLUTION),
         Method("ls-vnd", "location.hybrids:run_vnd", (needs.priced_location,), _RUNS | _VND),

@@ -5,6 +5,7 @@ from bilevel_dsl.problem.errors import ModelError, Span
 MODEL_BYTES = 64 * 2**20
 DATA_BYTES = 2**30
 INFINITE_BOUND = 1e20  # every solver reads a bound this large as none
+LARGEST_COEFFICIENT = 1e15  # solvers take more for infinite
 NESTING = 100
 INDICES = 16
 SET_MEMBERS = 10_000_000

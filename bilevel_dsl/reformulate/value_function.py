@@ -94,11 +94,14 @@ def linking_box(structure: Structure) -> tuple[Floats, Floats]:
     return finite_box(structure, structure.linking, Solvers())
 
 
-def value_model(structure: Structure, solvers: Solvers) -> ValueModel:
+def value_model(structure: Structure, solvers: Solvers, *, digits: bool = True) -> ValueModel:
+    """Without `digits`, the model gives no cuts."""
     problem, count = structure.problem, structure.block_count
     lower, upper = structure.fact(linking_box)
     builder, linking = Builder(structure.fact(relaxation)), np.flatnonzero(structure.linking)
-    digits = add_digits(builder, linking, lower[linking], upper[linking])
+    builder.lower[linking], builder.upper[linking] = lower[linking], upper[linking]
+    linking = linking if digits else linking[:0]
+    split = add_digits(builder, linking, lower[linking], upper[linking])
     values = builder.add_columns(
         count, -np.inf, np.inf, lambda: [("follower_value", (str(b + 1),)) for b in range(count)]
     )
@@ -122,8 +125,8 @@ def value_model(structure: Structure, solvers: Solvers) -> ValueModel:
         greatest = np.minimum(greatest, by_lp)
 
     expansion = sparse(
-        linking[digits.owner], np.arange(len(digits.owner)), digits.weight, (problem.width, len(digits.owner))
+        linking[split.owner], np.arange(len(split.owner)), split.weight, (problem.width, len(split.owner))
     )
     row, digit, value = entries(structure.outer_matrix @ expansion)
     inside = structure.row_block[row] >= 0
-    return ValueModel(structure, program, digits, values, greatest, (row[inside], digit[inside], value[inside]))
+    return ValueModel(structure, program, split, values, greatest, (row[inside], digit[inside], value[inside]))

@@ -13,7 +13,7 @@ from bilevel_dsl.reformulate.duals import with_duals
 from bilevel_dsl.reformulate.linear_objective import linearise_objective
 from bilevel_dsl.response.followers import Answer
 
-_ZERO_DUAL = 1e-8
+ZERO_DUAL = 1e-8
 _ZERO_SLACK = 1e-7
 
 
@@ -29,9 +29,9 @@ def optimal_face(structure: Structure, program: Program, answer: Answer) -> Prog
 
     Other blocks must match the answer's value. The linking columns are not fixed here.
     """
-    point, priced = answer.point, np.flatnonzero(np.abs(answer.reduced_costs) > _ZERO_DUAL)
+    point, priced = answer.point, np.flatnonzero(np.abs(answer.reduced_costs) > ZERO_DUAL)
     lower, upper = program.row_lower.copy(), program.row_upper.copy()
-    at_lower, at_upper = np.flatnonzero(answer.duals > _ZERO_DUAL), np.flatnonzero(answer.duals < -_ZERO_DUAL)
+    at_lower, at_upper = np.flatnonzero(answer.duals > ZERO_DUAL), np.flatnonzero(answer.duals < -ZERO_DUAL)
     at_lower, at_upper = at_lower[np.isfinite(lower[at_lower])], at_upper[np.isfinite(upper[at_upper])]
     upper[at_lower], lower[at_upper] = lower[at_lower], upper[at_upper]
     held = np.clip(point[priced], program.lower[priced], program.upper[priced])

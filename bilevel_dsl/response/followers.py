@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program, Rows, plain_program
 from bilevel_dsl.solvers.choice import Solvers
-from bilevel_dsl.solvers.highs import QUICK_MIP, Highs
+from bilevel_dsl.solvers.highs_tree import HighsTree
 from bilevel_dsl.solvers.presolve import solve_shrunk
 from bilevel_dsl.solvers.protocol import Outcome, Status
 
-_REMEMBERED_BYTES = 2**26
+_REMEMBERED_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Part:
         if structure.hessian.nnz:
             left, right, value = entries(structure.hessian[columns][:, columns])
             self.base = replace(self.base, cost_products=Products(0 * left, left, right, value / 2).merged())
-        self._highs = Highs(solvers.clock, solvers.threads, solvers.seed, QUICK_MIP)
+        self._highs = HighsTree(solvers.clock, solvers.threads, solvers.seed)
         self._memory: dict[bytes, Outcome] = {}
 
     def at(self, point: Floats, *, lenient: bool = False) -> Program:
@@ -58,10 +59,11 @@ class Part:
             outcome = self._highs.solve(program)
             failed = outcome.status is Status.STOPPED and program.has_products
             return self._solvers.solve(program) if failed else outcome
-        key = b"".join(part.tobytes() for part in (program.cost, program.row_lower, program.row_upper))
+        sides = (program.cost, program.row_lower, program.row_upper)
+        key = blake2b(b"".join(part.tobytes() for part in sides), digest_size=16).digest()
         if key not in self._memory:
             outcome = self._solvers.solve(program) if program.has_products else self._highs.solve(program)
-            if outcome.status is Status.STOPPED or len(self._memory) * len(key) > _REMEMBERED_BYTES:
+            if outcome.status is Status.STOPPED or len(self._memory) * 8 * program.width > _REMEMBERED_BYTES:
                 return outcome
             self._memory[key] = outcome
         return self._memory[key]

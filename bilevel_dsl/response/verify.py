@@ -10,6 +10,7 @@ from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, group_sum
 from bilevel_dsl.response.face import with_optimal_duals
 from bilevel_dsl.response.followers import Followers
+from bilevel_dsl.response.pessimistic import Pessimism
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.protocol import Status
 
@@ -31,10 +32,30 @@ class Verifier:
     def __init__(self, structure: Structure, solvers: Solvers) -> None:
         self._structure, self._solvers = structure, solvers.free
         self.followers = Followers(structure, solvers)
+        self._pessimism = Pessimism(structure, self.followers, solvers) if structure.pessimistic_blocks.any() else None
 
     def faults(self, point: Floats) -> list[str]:
         """Empty for a bilevel feasible point."""
-        return list(self._broken_rows(point)) or list(self._better_answers(point)) or list(self._wrong_duals(point))
+        checks = self._broken_rows, self._better_answers, self._wrong_duals, self._worse_answers
+        return next(filter(None, (list(check(point)) for check in checks)), [])
+
+    def _worse_answers(self, point: Floats) -> Iterator[str]:
+        if self._pessimism is None:
+            return
+        problem, aims = self._structure.problem, self._pessimism.targets
+        worst = self._pessimism.worst_shares(point, lenient=True)
+        if isinstance(worst, Status):
+            yield f"the worst of a pessimistic follower's optimal answers is {worst.value}"
+            return
+        rise = worst[0] - aims.shares(self._structure, point) @ point
+        excess = aims.matrix @ point + aims.products.evaluate(point, len(rise)) + rise - aims.limit
+        excess[0] = rise[0]
+        for target in _worst(excess - tolerance(abs(aims.matrix) @ np.abs(point))):
+            if target:
+                name, scale = problem.row_names.name(aims.row[target]), problem.row_factors[aims.row[target]]
+                yield f"another optimal answer breaks {name} by {excess[target] / scale:.6g}"
+            else:
+                yield f"another optimal answer is worse for the leader by {rise[0] / problem.objective_scale:.6g}"
 
     def _broken_rows(self, point: Floats) -> Iterator[str]:
         problem = self._structure.problem

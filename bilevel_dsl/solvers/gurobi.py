@@ -44,7 +44,7 @@ def _one_sided(lower: Floats, upper: Floats) -> tuple[Ints, np.ndarray, Floats]:
 @dataclass(eq=False)
 class Gurobi(Solver):
     name = "gurobi"
-    features = frozenset(Feature)
+    features = frozenset(Feature) - {Feature.CLAUSES}
 
     _model: Any = field(default=None, init=False)
     _loaded: Program | None = field(default=None, init=False)

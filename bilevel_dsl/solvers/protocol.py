@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.clauses import Clauses
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.program import Program, Rows
 
@@ -19,6 +20,7 @@ class Feature(Enum):
     INDICATORS = "indicator constraints"
     PRODUCTS = "products of variables"
     LAZY = "lazy constraints"
+    CLAUSES = "branching on disjunctions"
     DUALS = "duals and Farkas rays"
 
 
@@ -56,6 +58,8 @@ class Request:
     on_bound: Callable[[float], object] | None = None
     # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY.
     separate: Callable[[Floats], Rows] | None = None
+    # `separate` may add a broken clause here in place of a row. Needs Feature.CLAUSES.
+    clauses: Clauses | None = None
     # With `separate`: the cutoff as it improves during the solve.
     moving_cutoff: Callable[[], float] | None = None
     # Optional valid rows for a fractional point.

@@ -7,6 +7,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, 
 
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.solvers.protocol import Request, Solver
+from bilevel_dsl.solvers.scip_clauses import ClauseTree
 
 _LAST = -9_000_000  # after integrality and every linear constraint
 # These reason from the rows that SCIP can see, and lazy rows are not among them.
@@ -28,9 +29,21 @@ def attach_callbacks(loaded: Any, solver: Solver, request: Request) -> None:
     if request.separate:
         handler = _Lazy(loaded, solver, request)
         frequency = 1 if request.tighten else -1
-        model.includeConshdlr(handler, "lazy", "rows on demand", 0, _LAST, _LAST, sepafreq=frequency)
+        model.includeConshdlr(
+            handler,
+            "lazy",
+            "rows on demand",
+            0,
+            _LAST,
+            _LAST,
+            sepafreq=frequency,
+            propfreq=1 if request.clauses else -1,
+        )
         model.addPyCons(model.createCons(handler, "lazy"))
         model.setParams(_LAZY_PARAMETERS)
+        if request.clauses:
+            model.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.setParam("conflict/enable", False)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)  # their points ignore the lazy rows, and each costs a callback
 
 
@@ -60,6 +73,15 @@ class _Lazy(Conshdlr):
         self._loaded, self._solver, self._request = loaded, solver, request
         self._waiting: list[Rows] = []  # found while checking a heuristic's point, when no row can be added
 
+        self._tree = ClauseTree(loaded, request.clauses) if request.clauses else None
+
+    def consinit(self, constraints: Any) -> None:
+        if self._tree:
+            self._tree.prepare()
+
+    def consprop(self, *details: Any) -> dict[str, Any]:
+        return {"result": self._tree.propagate() if self._tree else SCIP_RESULT.DIDNOTRUN}
+
     def _find(self, separate: Any, solution: Any) -> bool:
         """Whether the point is cut off."""
         found: list[Rows] = []
@@ -79,12 +101,14 @@ class _Lazy(Conshdlr):
         return bool(waiting)
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
-        broken = self._find(self._request.separate, solution)
+        broken = self._find(self._request.separate, solution) or self._tree is not None
         return {"result": SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE}
 
     def consenfolp(self, *details: Any) -> dict[str, Any]:
         if not self._find(self._request.separate, None):
-            return {"result": SCIP_RESULT.FEASIBLE}
+            self._flush()
+            branched = self._tree and self._tree.branch(self._loaded.point(None))
+            return {"result": branched or SCIP_RESULT.FEASIBLE}
         return {"result": SCIP_RESULT.CONSADDED if self._flush() else SCIP_RESULT.CUTOFF}
 
     def consenfops(self, constraints: Any, useful: int, infeasible: bool, cut_off: bool) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from bilevel_dsl.problem.arrays import Floats, widen
 from bilevel_dsl.problem.program import Program, Rows
 from bilevel_dsl.reformulate.benders import Decomposition, decompose
 from bilevel_dsl.reformulate.value_function import value_model
-from bilevel_dsl.response.optimistic import snapped
+from bilevel_dsl.response.completion import snapped
 from bilevel_dsl.solvers.protocol import Feature, Status
 
 _ENTRIES_PER_THREAD = 10_000  # below this, handing work to a thread costs more than it saves

@@ -11,9 +11,10 @@ import numpy as np
 
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.clauses import Clauses
 from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.problem.program import Program, Rows
-from bilevel_dsl.solvers.protocol import Feature, Solver, Status, needs
+from bilevel_dsl.solvers.protocol import Feature, Request, Solver, Status, needs
 
 Separator = Callable[[Floats], Rows]
 
@@ -42,11 +43,9 @@ class CutLoop:
     def raise_bound(self, bound: float) -> None:
         self.search.raise_bound(min(bound, self._floor, self.search.value))
 
-    def open_solver(self, program: Program) -> Solver:
-        lazy = {Feature.LAZY} if self.search.solvers.offers(Feature.LAZY) else set()
-        return self.search.open_solver(needs(program) | lazy)
-
-    def run(self, program: Program, separate: Separator, tighten: Separator | None = None) -> None:
+    def run(
+        self, program: Program, separate: Separator, tighten: Separator | None = None, clauses: Clauses | None = None
+    ) -> None:
         """`separate` must cut off the integer point that it is given."""
         search = self.search
         falls = (
@@ -55,9 +54,11 @@ class CutLoop:
         if falls:
             search.note("the relaxation is unbounded, so the linking decisions were listed one by one")
             program = program.with_cost(0.0)
-        solver = self.open_solver(program)
-        if Feature.LAZY in solver.features and not program.is_continuous:
-            self._one_tree(solver, program, separate, tighten, priced=not falls)
+        solver = search.open_solver(needs(program) | ({Feature.LAZY} if search.solvers.offers(Feature.LAZY) else set()))
+        if clauses or (Feature.LAZY in solver.features and not program.is_continuous):
+            self._one_tree(
+                solver, program, Request(separate=separate, tighten=tighten, clauses=clauses), priced=not falls
+            )
         else:
             self._re_solve(solver, program, separate, priced=not falls)
         search.end_iteration()
@@ -66,9 +67,7 @@ class CutLoop:
         if priced or bound == math.inf:
             self.raise_bound(bound)
 
-    def _one_tree(
-        self, solver: Solver, program: Program, separate: Separator, tighten: Separator | None, *, priced: bool
-    ) -> None:
+    def _one_tree(self, solver: Solver, program: Program, hooks: Request, *, priced: bool) -> None:
         search = self.search
 
         def cutoff() -> float:
@@ -77,8 +76,9 @@ class CutLoop:
         request = search.request(
             cutoff=cutoff(),
             moving_cutoff=cutoff,
-            separate=separate,
-            tighten=tighten,
+            separate=hooks.separate,
+            tighten=hooks.tighten,
+            clauses=hooks.clauses,
             on_bound=lambda bound: self._report(min(bound, cutoff()), priced=priced),
         )
         self._report(min(solver.solve(program, request).bound, cutoff()), priced=priced)

@@ -20,7 +20,7 @@ from bilevel_dsl.problem.arrays import Floats, Ints
 from bilevel_dsl.problem.program import Builder, Program, Rows, plain_program
 from bilevel_dsl.reformulate.strong_duality import linear_strong_duality
 from bilevel_dsl.reformulate.value_function import value_model
-from bilevel_dsl.response.optimistic import snapped
+from bilevel_dsl.response.completion import snapped
 from bilevel_dsl.solvers.protocol import Status
 
 _GROWTH = 4.0

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bilevel_dsl.analysis.big_m import BigM, prove_big_m
 from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods.exact.adversaries import OptimisticTwin
 from bilevel_dsl.methods.exact.single_level import solve_single_level
 from bilevel_dsl.methods.relaxation import bound_by_lp
 from bilevel_dsl.methods.search import Search
@@ -17,7 +18,7 @@ _TRIAL_CONSTANTS = (1e4, 1e6, 1e8)
 
 
 def run_kkt(search: Search) -> None:
-    _run(search, kkt)
+    _run(OptimisticTwin(search) if search.structure.pessimistic_blocks.any() else search, kkt)
 
 
 def run_strong_duality(search: Search) -> None:

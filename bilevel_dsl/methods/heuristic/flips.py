@@ -73,12 +73,15 @@ def _neighbours(values: DecisionValues, decision: Floats, random: np.random.Gene
         yield neighbour
 
 
-def descend(values: DecisionValues, decision: Floats, evaluations: int, random: np.random.Generator) -> Floats:
+def descend(
+    values: DecisionValues, decision: Floats, evaluations: int, random: np.random.Generator, seconds: float = math.inf
+) -> Floats:
     """Take the first better step up, down or swap, until there is none or the evaluations are used up."""
-    last, current = len(values) + evaluations, values(decision)
+    clock = values.search.clock
+    last, until, current = len(values) + evaluations, clock.elapsed + seconds, values(decision)
     while not values.search.finished:
         for neighbour in _neighbours(values, decision, random):
-            if len(values) >= last:
+            if len(values) >= last or clock.elapsed > until:
                 return decision
             if (value := values(neighbour)) < current - 1e-9:
                 decision, current = neighbour, value

@@ -1,0 +1,220 @@
+"""The worst that pessimistic followers can do to the leader with their optimal answers.
+
+The leader's objective, and each finite side of a coupling row, is a target that the followers push up. Blocks are
+independent, so a target's worst value is the sum of the blocks' worst shares.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bilevel_dsl.analysis.propagation import implied_box, is_consistent
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.problem.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Sparse,
+    activity_range,
+    entries,
+    keep_columns,
+    scale_rows,
+    sparse,
+    stack,
+)
+from bilevel_dsl.problem.clock import OutOfTime
+from bilevel_dsl.problem.products import Products
+from bilevel_dsl.problem.program import Builder, Program, Rows
+from bilevel_dsl.response.face import ZERO_DUAL
+from bilevel_dsl.response.followers import Followers, Part
+from bilevel_dsl.solvers.choice import Solvers
+from bilevel_dsl.solvers.highs_tree import HighsTree
+from bilevel_dsl.solvers.protocol import Outcome, Status
+
+_SCREENED_BLOCKS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`matrix @ z + products <= limit`. Target 0 is the objective, which has no limit."""
+
+    matrix: Sparse
+    products: Products
+    limit: Floats
+    row: Ints
+    is_upper: Mask  # for each target but the objective
+    exposed: Mask  # the pessimistic followers' columns
+
+    def shares(self, structure: Structure, decision: Floats) -> Sparse:
+        """The targets' coefficients on the exposed columns."""
+        if not len(self.products):
+            return self._constant_shares
+        linear, _ = self.products.substitute(structure.linking, decision, len(self.limit))
+        return keep_columns(self.matrix + linear, self.exposed)
+
+    @cached_property
+    def _constant_shares(self) -> Sparse:
+        return keep_columns(self.matrix, self.exposed)
+
+
+def targets(structure: Structure) -> Targets:
+    problem, exposed = structure.problem, structure.columns_in(structure.pessimistic_blocks)
+    upper, lower = (
+        np.flatnonzero(structure.coupling_rows & np.isfinite(side)) for side in (problem.row_upper, problem.row_lower)
+    )
+    rows, sign = np.r_[upper, lower], np.r_[np.ones(len(upper)), -np.ones(len(lower))]
+    products = [problem.objective.products]
+    for number in np.flatnonzero(np.isin(rows, problem.rows.products.row)):
+        own = problem.rows.products.select(problem.rows.products.row == rows[number])
+        products.append(own.scaled(sign[number]).moved(0 * own.row + number + 1))
+    matrix = stack([problem.objective.matrix, scale_rows(problem.matrix[rows], sign)], problem.width)
+    limit = np.r_[np.inf, problem.row_upper[upper], -problem.row_lower[lower]]
+    return Targets(matrix, Products.join(products), limit, np.r_[-1, rows], sign > 0, exposed)
+
+
+@dataclass(frozen=True, eq=False)
+class Worst:
+    """One block's worst share of each target, and its optimal answer that is worst for the objective."""
+
+    shares: Floats
+    answer: Floats
+
+
+class Adversary:
+    """One block, with a warm solver for its optimal face."""
+
+    def __init__(self, structure: Structure, part: Part, solvers: Solvers) -> None:
+        self._structure, self._targets, self.part, self._solvers = structure, structure.fact(targets), part, solvers
+        self._highs = HighsTree(solvers.clock, solvers.threads, solvers.seed)
+        self._aims: tuple[Sparse, Ints, Floats] | None = None
+        self._valued: tuple[bytes, Program] | None = None
+
+    def worst(self, decision: Floats, *, lenient: bool = False) -> Worst | Status:
+        """A status if there is no optimal answer, or no worst one."""
+        program = self.part.at(decision, lenient=lenient)
+        outcome = self.part.solve(program)
+        if outcome.status is not Status.OPTIMAL or outcome.point is None:
+            return self._failed(outcome)
+        numbers, aims = self._aims_at(decision)
+        face, worst = (
+            self._face(program, outcome, outcome.point),
+            Worst(np.zeros(len(self._targets.limit)), outcome.point.copy()),
+        )
+        for number, aim in zip(numbers, aims):
+            pushed = (self._solvers if face.has_products else self._highs).solve(replace(face, cost=-aim))
+            if pushed.status is not Status.OPTIMAL or pushed.point is None:
+                return self._failed(pushed)
+            worst.shares[number] = aim @ pushed.point
+            if number == numbers[0]:
+                worst.answer[:] = pushed.point
+        return worst
+
+    def _failed(self, outcome: Outcome) -> Status:
+        if outcome.status is Status.STOPPED and self._solvers.clock.expired:
+            raise OutOfTime
+        return outcome.status
+
+    def _aims_at(self, decision: Floats) -> tuple[Ints, Floats]:
+        shares = self._targets.shares(self._structure, decision)
+        if self._aims is None or self._aims[0] is not shares:
+            own = shares[:, self.part.columns]
+            numbers = np.flatnonzero(np.diff(own.indptr))
+            self._aims = shares, numbers, own[numbers].toarray()
+        return self._aims[1:]
+
+    def _face(self, program: Program, outcome: Outcome, point: Floats) -> Program:
+        if program.is_lp and outcome.duals is not None:
+            duals, reduced = outcome.duals, program.cost - outcome.duals @ program.matrix
+            held, activity = np.abs(reduced) > ZERO_DUAL, program.matrix @ point
+            lower, upper = (np.where(held, point, bound) for bound in (program.lower, program.upper))
+            row_lower, row_upper = (
+                np.where(np.abs(duals) > ZERO_DUAL, activity, side) for side in (program.row_lower, program.row_upper)
+            )
+            return replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        if program.has_products:
+            builder, curved = Builder(program.with_cost(0.0)), program.is_continuous
+            if curved:
+                hessian = program.cost_products.hessian(program.width)
+                builder.add_rows(hessian, hessian @ point, hessian @ point, "gradient")
+            value = program.cost @ point if curved else program.value(point)
+            builder.add_rows(
+                _as_row(program.cost), -np.inf, value + 1e-9, "value", None if curved else program.cost_products
+            )
+            return builder.build()
+        if self._valued is None or self._valued[0] != program.cost.tobytes():
+            self._valued = (
+                program.cost.tobytes(),
+                program.with_rows(Rows(_as_row(program.cost), np.zeros(1), np.zeros(1))),
+            )
+        value = program.cost @ point + 1e-12 * np.abs(program.cost) @ np.abs(point)
+        sides = {"row_lower": np.append(program.row_lower, -np.inf), "row_upper": np.append(program.row_upper, value)}
+        return replace(self._valued[1], extends=None, **sides)
+
+
+def _as_row(values: Floats) -> Sparse:
+    return sparse(np.zeros(len(values), int), np.arange(len(values)), values, (1, len(values)))
+
+
+class Pessimism:
+    def __init__(self, structure: Structure, followers: Followers, solvers: Solvers) -> None:
+        self._structure, self.targets = structure, structure.fact(targets)
+        self.adversaries = [
+            Adversary(structure, followers.block(b), solvers.free) for b in np.flatnonzero(structure.pessimistic_blocks)
+        ]
+
+    def worst_shares(
+        self, decision: Floats, cutoff: float = np.inf, *, lenient: bool = False
+    ) -> tuple[Floats, Floats] | Status:
+        """Each target's worst share, and the decision with the answers filled in.
+
+        Stops with INFEASIBLE as soon as the blocks so far rule out anything below the cutoff.
+        """
+        shares, point = np.zeros(len(self.targets.limit)), decision.copy()
+        screened = cutoff < np.inf and not len(self.targets.products) and 1 < len(self.adversaries) <= _SCREENED_BLOCKS
+        for done, adversary in enumerate(self.adversaries):
+            if screened and not self._screen.allows(decision, shares + self._best_shares[done:].sum(axis=0), cutoff):
+                return Status.INFEASIBLE
+            worst = adversary.worst(decision, lenient=lenient)
+            if isinstance(worst, Status):
+                return worst
+            shares += worst.shares
+            point[adversary.part.columns] = worst.answer
+        return shares, point
+
+    @cached_property
+    def _screen(self) -> "_Screen":
+        return _Screen(self._structure, self.targets)
+
+    @cached_property
+    def _best_shares(self) -> Floats:
+        lower, upper = self._structure.fact(implied_box)
+        own = (adversary.part.columns for adversary in self.adversaries)
+        return np.array(
+            [activity_range(self.targets.matrix[:, columns], lower[columns], upper[columns])[0] for columns in own]
+        )
+
+
+class _Screen:
+    """Bound propagation on the leader's own rows, with the followers' shares as constants."""
+
+    def __init__(self, structure: Structure, aims: Targets) -> None:
+        problem, (lower, upper) = structure.problem, structure.fact(implied_box)
+        own = np.flatnonzero(
+            ~structure.follower_rows
+            & ~structure.coupling_rows
+            & ~np.isin(np.arange(problem.height), problem.rows.products.row)
+        )
+        matrix = stack([aims.matrix, problem.matrix[own], -problem.matrix[own]], problem.width)
+        self._limit = np.r_[aims.limit, problem.row_upper[own], -problem.row_lower[own]]
+        free = ~aims.exposed & ~structure.linking
+        self._linked, self._entries = keep_columns(matrix, structure.linking), entries(matrix[:, free])
+        self._box, self._constant = (
+            (lower[free], upper[free], problem.integer[free]),
+            float(problem.objective.constant[0]),
+        )
+
+    def allows(self, decision: Floats, shares: Floats, cutoff: float) -> bool:
+        room = np.append(cutoff - self._constant, self._limit[1:]) - self._linked @ decision
+        room[: len(shares)] -= shares
+        return is_consistent(self._entries, room, *self._box)
