@@ -53,7 +53,7 @@ class Model:
         from bilevel_dsl.methods.solve import Job, solve
 
         def load() -> tuple[Problem, Floats | None]:
-            return self._problem, None if start is None else read_point(self._problem, start, whole_leader=False)
+            return self._problem, None if start is None else read_point(self._problem, start)
 
         chosen = Options(method, solver, time_limit, gap, threads, seed, complementarity, big_m, options or {})
         return solve(Job(load, chosen, stance, on_progress=progress))
@@ -63,12 +63,12 @@ class Model:
         from bilevel_dsl.methods.judge import judge
         from bilevel_dsl.methods.solve import analyse
 
-        return judge(analyse(self._problem, stance), read_point(self._problem, solution, whole_leader=True))
+        return judge(analyse(self._problem, stance), read_point(self._problem, solution))
 
     def relaxation(self, of: str = "rows", *, integer: bool = False, time_limit: float | None = None) -> float:
         """A bound in the leader's sense: from all `rows` with no follower's optimality, or from the `milp` stage.
 
-        Integrality is dropped unless `integer` is set. The bound is infinite where the relaxation has no optimum.
+        Integrality is dropped unless `integer` is set. Without an optimum, the bound is infinite.
         """
         from bilevel_dsl.methods.bounds import relaxation_value
 
@@ -122,7 +122,7 @@ def load(
     set: Mapping[str, float] | None = None,
     aux: str | PathLike[str] | None = None,
 ) -> Model:
-    """Read a .bl or an MPS file. `data` is a path, a dictionary by name, or a list of those; `set` overrides scalars."""
+    """Read a .bl or MPS file. `data` is a path, a dictionary by name or a list of those; `set` overrides scalars."""
     return _warned(read_model(Path(path), _sources(data), set or {}, None if aux is None else Path(aux)))
 
 

@@ -78,7 +78,76 @@ def bfndl_harm(towns: int, sites: int, seed: int = 0) -> Data:
     return bfndl(towns, sites, seed) | {"harm": harm.tolist()}
 
 
-GENERATORS: dict[str, Callable[..., Data]] = {make.__name__: make for make in (market, bfndl, bfndl_harm)}
+def market_synthetic(commodities: int, firms: int, seed: int = 0) -> Data:
+    """The market paper's second set, in which the state alone could meet the demand. The ranges are ours."""
+    random, shape = np.random.default_rng(seed), (commodities, firms)
+    price, demand = random.uniform(50, 150, commodities), random.uniform(100, 1000, commodities)
+    state_cost = price * random.uniform(0.2, 0.8, commodities)
+    return _plain(
+        _sets(*shape)
+        | {
+            "price": price,
+            "demand": demand,
+            "state_cost": state_cost,
+            "state_capacity": demand * random.uniform(1, 1.5, commodities),
+            "raw_limit": demand * random.uniform(1, 3, commodities),
+            "min_profit": 0.3 * (price - state_cost) @ demand,
+            "max_profit": 0.7 * (price - state_cost) @ demand,
+            "cost": price[:, None] * random.uniform(0.5, 0.9, shape),
+            "raw_use": random.uniform(0.5, 2, shape),
+            "plant_use": random.uniform(1, 10, shape),
+            "plant": random.uniform(2000, 8000, firms) * commodities / firms,
+        }
+    )
+
+
+def triangular_ranks(cost: np.ndarray, seed: int = 0) -> np.ndarray:
+    """Each customer (a column) ranks the sites by a draw from its range of costs that peaks at the true cost."""
+    low, high = cost.min(axis=0), cost.max(axis=0)
+    return np.random.default_rng(seed).triangular(low, cost, high + 1e-9).argsort(axis=0).argsort(axis=0) + 1
+
+
+def preferences(sites: int, customers: int, seed: int = 0) -> Data:
+    """Costs grow with demand and distance, as in the OR-Library files that the preferences paper starts from."""
+    random = np.random.default_rng(seed)
+    cost = _distances(random, sites, customers, 50) * random.integers(1, 100, customers)
+    setup = random.integers(30, 60, sites) * customers
+    return _plain(_sets(sites, customers) | {"setup": setup, "cost": cost, "rank": triangular_ranks(cost, seed)})
+
+
+def pricing(sites: int, clients: int, r: int = 5, seed: int = 0) -> Data:
+    """Like the Sobolev Institute's instances: points on a 100 x 100 square, and budgets below 100."""
+    random = np.random.default_rng(seed)
+    travel = _distances(random, sites, clients, 100)
+    return _plain(_sets(sites, clients) | {"budget": random.integers(0, 100, clients), "travel": travel, "r": r})
+
+
+def quantile(sites: int, customers: int, scenarios: int, seed: int = 0) -> Data:
+    """The competitive location paper's instances (its section 4.2)."""
+    random, shape = np.random.default_rng(seed), (sites, customers)
+    income = random.integers(6, 15, shape)
+    return _plain(
+        _sets(*shape)
+        | {
+            "s": np.arange(1, scenarios + 1),
+            "lives": np.column_stack([np.arange(1, customers + 1), random.integers(1, scenarios + 1, customers)]),
+            "setup": 50 + 5 * random.integers(-3, 4, sites),
+            "rival_setup": 50 + 5 * random.integers(-3, 4, sites),
+            "income": income,
+            "rival_income": income + random.integers(-3, 4, shape),
+            "rank": random.random(shape).argsort(axis=0) + 1,
+            "reliability": 0.6,
+        }
+    ) | {"chance": [1 / scenarios] * scenarios}
+
+
+GENERATORS: dict[str, Callable[..., Data]] = {
+    make.__name__: make for make in (market, market_synthetic, bfndl, bfndl_harm, preferences, pricing, quantile)
+}
+
+
+def as_json(data: Data) -> str:
+    return "{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in data.items()) + "\n}"
 
 
 def main() -> None:
@@ -87,8 +156,7 @@ def main() -> None:
     parser.add_argument("sizes", type=int, nargs="+")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    data = GENERATORS[arguments.model](*arguments.sizes, seed=arguments.seed)
-    print("{\n" + ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in data.items()) + "\n}")
+    print(as_json(GENERATORS[arguments.model](*arguments.sizes, seed=arguments.seed)))
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from helpers import MODELS, ROOT, run_script
 
@@ -20,3 +22,20 @@ def test_bundled_models_solve(path):
 )
 def test_scripts_run(script, words, expected):
     assert expected in run_script(ROOT / "examples" / script, *words)
+
+
+def test_quantile_tables_order_their_bounds():
+    shown = run_script(ROOT / "examples" / "quantile_tables.py", "--sizes", "4x60x3", "--instances", 1, "--levels", 1)
+    rows = [line.split()[1:8] for line in shown.splitlines() if line.startswith(("4x60x3", "1.0"))]
+    assert len(rows) == 2
+    for lower, best, plain, prime, relaxed, _, cutting in (map(float, row) for row in rows):
+        assert lower <= best <= plain == prime <= cutting <= relaxed
+
+
+def test_converters(tmp_path):
+    (tmp_path / "cap.txt").write_text("2 2\ncapacity 10.\ncapacity 20.\n5\n 1.5 3\n7\n 4\n 2\n")
+    data = json.loads(run_script(ROOT / "examples" / "convert.py", "orlib", tmp_path / "cap.txt"))
+    assert (data["setup"], data["cost"]) == ([10, 20], [[1.5, 4], [3, 2]])
+    (tmp_path / "flp.txt").write_text("2 3 1\n1 2 3\n4 0 0\n9 8 7\n")
+    data = json.loads(run_script(ROOT / "examples" / "convert.py", "sobolev", tmp_path / "flp.txt"))
+    assert bl.load(MODELS / "pricing.bl", data).solve().objective == 15

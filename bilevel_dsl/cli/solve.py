@@ -42,7 +42,7 @@ def solve(
 
     def load() -> "tuple[Problem, Floats | None]":
         problem = common.read(model, data, overrides, aux).problem
-        return problem, None if start is None else read_point(problem, start, whole_leader=False)
+        return problem, None if start is None else read_point(problem, start)
 
     with common.reporting():
         settings = common.pairs("--option", option)

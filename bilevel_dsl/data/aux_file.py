@@ -26,7 +26,8 @@ class Aux:
 
 
 def read_aux(source: Source) -> Aux:
-    aux, singles, section = Aux(source), {}, ""
+    aux, section = Aux(source), ""
+    singles: dict[str, tuple[float, Span]] = {}
     for number, line in enumerate(source.text.split("\n"), 1):
         words, span = line.split(), Span(source, number)
         if not words or (words[0].startswith(("#", "*")) and section not in _LISTS):

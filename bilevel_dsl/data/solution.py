@@ -12,7 +12,7 @@ from bilevel_dsl.data.json_file import parse_json
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import read_source
 from bilevel_dsl.problem.arrays import Floats
-from bilevel_dsl.problem.bilevel import LEADER, Problem
+from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError, Span, suggest
 from bilevel_dsl.problem.names import Family, display
 from bilevel_dsl.problem.result import FORMAT, Result
@@ -21,7 +21,7 @@ Solution = Result | Mapping[str, Any] | str | PathLike[str]
 _SHAPE = 'Write {"variables": {"x": {"a": 1, "b": 0}, "z": 2.5}}, as `bldsl solve -o FILE.json` does.'
 
 
-def read_point(problem: Problem, solution: Solution, *, whole_leader: bool) -> Floats:
+def read_point(problem: Problem, solution: Solution) -> Floats:
     """NaN for a variable that is not named. A named variable must list every member."""
     span, content = None, solution.to_dict() if isinstance(solution, Result) else solution
     if isinstance(solution, str | PathLike):
@@ -44,9 +44,6 @@ def read_point(problem: Problem, solution: Solution, *, whole_leader: bool) -> F
                 mend = suggest(str(name), families, "Use a solution of this model.")
                 raise ModelError(f"the model has no variable '{name}'", span, mend)
             point[families[name].slice] = _values(families[name], nested, span)
-    if whole_leader and (missing := np.isnan(point) & (problem.column_owner == LEADER)).any():
-        name = problem.column_names.family_of(int(np.argmax(missing))).name
-        raise ModelError(f"the solution has no value for '{name}'", span, "List each of the leader's variables.")
     return point
 
 

@@ -48,7 +48,7 @@ def identifier(name: str, pool: NamePool) -> str:
 
 
 def python_number(value: float) -> str:
-    return ("-" * (value < 0)) + ("math.inf" if math.isinf(value) else level.number_text(abs(value)))
+    return ("-" if value < 0 else "") + ("math.inf" if math.isinf(value) else level.number_text(abs(value)))
 
 
 def python_tuple(items: Sequence[str]) -> str:

@@ -71,7 +71,7 @@ def mibs_problem(mps: Mps, aux: Aux) -> Problem:
 
 def _sides(pairs: list[tuple[float, float]], lines: Sequence[MpsColumn | MpsRow]) -> tuple[Floats, Floats]:
     lower, upper = with_infinities(np.array(pairs, float).reshape(-1, 2).T)
-    for at in np.flatnonzero(~((lower < math.inf) & (upper > -math.inf))):
+    for at in np.flatnonzero(~((lower < math.inf) & (upper > -math.inf))).tolist():
         raise ModelError(f"'{lines[at].name}' would have to be infinite", lines[at].span, "Correct its bound or side.")
     return lower, upper
 

@@ -9,3 +9,5 @@ from numba import njit
 kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
 # Sums may be reordered, which lets them use vector instructions.
 vector_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+# A call that takes arrays costs more than a short body does.
+inlined = njit(inline="always", error_model="numpy")

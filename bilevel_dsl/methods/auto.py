@@ -10,6 +10,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.big_m import prove_big_m
 from bilevel_dsl.analysis.interdiction import knapsacks
+from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.methods.exact import enumeration, knapsack_interdiction
 from bilevel_dsl.methods.heuristic.flips import DecisionValues, descend
@@ -22,6 +23,7 @@ from bilevel_dsl.reformulate.strong_duality import unbounded_sides
 from bilevel_dsl.solvers.choice import Solvers
 
 _FIRST_EVALUATIONS = 60
+_MANY_SIDES = 100  # with fewer, the plain KKT program is solved before the extra steps would pay
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,12 @@ def _local_search(search: Search) -> None:
     descend(values, start, _FIRST_EVALUATIONS, np.random.default_rng(search.options.seed), search.clock.remaining / 20)
 
 
+def _continuous(search: Search) -> None:
+    from bilevel_dsl.methods.exact import continuous  # loads numba
+
+    continuous.run(search)
+
+
 _RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 2))
 _BRIEF_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 10, nodes=200))
 _LOCAL_SEARCH = Step("local search", _local_search)
@@ -55,6 +63,8 @@ def route(structure: Structure, options: Options) -> list[Step]:
         return [_method("kkt")]
     if fits("choice"):
         return [_method("choice")]
+    if fits("hyba") and not structure.problem.integer.any() and len(structure.fact(follower_sides)) >= _MANY_SIDES:
+        return [_RELAXATION, Step("padm search, dual shaving and kkt", _continuous)]
     if fits("strong-duality"):
         return [_RELAXATION, _method(_by_duality(structure))]
     if not fits("branch-and-cut"):

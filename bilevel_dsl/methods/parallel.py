@@ -15,6 +15,8 @@ Done = TypeVar("Done")
 def run_all(
     search: Search, work: Callable[[Task], Done], tasks: Iterable[Task], threads: int | None = None
 ) -> list[Done]:
+    if (threads or search.threads) == 1:
+        return list(map(work, tasks))
     with ThreadPoolExecutor(threads or search.threads) as pool:
         return list(pool.map(work, tasks))
 

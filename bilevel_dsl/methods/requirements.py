@@ -164,3 +164,16 @@ def closed_pessimism(structure: Structure) -> Diagnostic | None:
         or first_offender(varying, names, "the cost of {} is not fixed, so a pessimistic optimum may not exist", mend)
         or first_offender(mask_of(products.left, problem.width), names, "the leader has a product with {}", mend)
     )
+
+
+def continuous_followers(structure: Structure) -> Diagnostic | None:
+    integer = structure.problem.integer & structure.follower_columns
+    return first_offender(integer, structure.problem.column_names, "the follower's variable {} is integer")
+
+
+def fixed_duals(structure: Structure) -> Diagnostic | None:
+    """The followers' dual polyhedron does not depend on the leader, whose own problem is linear."""
+    problem = structure.problem
+    curved = mask_of(np.r_[problem.objective.products.left, problem.rows.products.left], problem.width)
+    varying = first_offender(structure.cost_linking, problem.column_names, "a follower's costs depend on {}")
+    return varying or first_offender(curved, problem.column_names, "the leader has a product with {}")

@@ -58,6 +58,10 @@ _ENCODING = ("--complementarity", "--big-m")
 _CONVEX = (needs.convex_followers, needs.optimistic)
 _LINEAR = (*_CONVEX, needs.linear_followers, needs.independent_followers, needs.plain_leader)
 _DECOMPOSABLE = (*_LINEAR, needs.integer_links, needs.linearisable)
+_CONTINUOUS = (needs.continuous_followers, *_LINEAR)
+_FIXED_DUALS = (*_CONTINUOUS, needs.fixed_duals)
+_VERTICES = {"iterations": Setting(100), "mu": Setting(1.0, 1e-9)}
+_PADM = {"weight": Setting(0.01, 1e-12), "iterations": Setting(300)}
 _RUNS = {"runs": Setting(2, most=10_000)}
 _EVOLUTION = {
     "runs": Setting(40, most=10_000),
@@ -85,6 +89,10 @@ METHODS = {
             (needs.integer_links, needs.independent_followers, needs.plain_leader),
         ),
         Method("choice", "location.choice", (needs.choice_followers,), {"milp": Setting(0, 0, 1)}),
+        Method("epia", "heuristic.vertices:run_epia", _FIXED_DUALS, _VERTICES),
+        Method("fgpa", "heuristic.vertices:run_fgpa", _FIXED_DUALS, _VERTICES),
+        Method("hyba", "heuristic.vertices:run_hyba", _FIXED_DUALS, _VERTICES),
+        Method("padm", "heuristic.padm", _CONTINUOUS, _PADM),
         Method("evolutionary", "heuristic.evolutionary", (needs.binary_links, needs.independent_followers), _EVOLUTION),
         Method("ls-vnd", "location.hybrids:run_vnd", (needs.priced_location,), _RUNS | _VND),
         Method("ls-gen", "location.hybrids:run_genetic", (needs.priced_location,), _RUNS | _GENETIC),

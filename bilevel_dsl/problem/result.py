@@ -1,6 +1,7 @@
 """What `solve` and `verify` return."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -116,7 +117,8 @@ class Verdict:
     faults: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self), "faults": list(self.faults)}
+        content = {"format": FORMAT, **asdict(self), "faults": list(self.faults)}
+        return content | ({"decision_value": None, "unbounded": True} if math.isinf(self.decision_value or 0) else {})
 
 
 def figure(value: float | None) -> str:

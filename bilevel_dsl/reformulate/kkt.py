@@ -29,7 +29,7 @@ class Reformulation:
 def safe_dual_bounds(big_m: BigM) -> DualBounds:
     """As column bounds, huge values only hurt the solver's numerics."""
     limit, duals = LARGEST_SAFE * big_m.dual_unit, big_m.duals
-    lower = np.where(duals.lower < -limit, -np.inf, np.minimum(duals.lower, 0.0))
+    lower = np.where(duals.lower < -limit, -np.inf, np.minimum(duals.lower, limit))
     return replace(duals, lower=lower, upper=np.where(duals.upper > limit, np.inf, duals.upper))
 
 

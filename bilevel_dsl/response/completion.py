@@ -63,13 +63,13 @@ class Response:
         np.add.at(lower, rows[~aims.is_upper], margin[~aims.is_upper])
         lower = np.where(np.abs(lower - upper) < 1e-9, upper, lower)
         fixed = snapped(structure, point)
-        bounds = (np.where(aims.exposed, fixed, bound) for bound in (program.lower, program.upper))
+        low, high = (np.where(aims.exposed, fixed, bound) for bound in (program.lower, program.upper))
         # The pessimistic followers' own rows hold already; left in, rounding in the fixed values could break them.
         settled = np.r_[
             structure.rows_in(structure.pessimistic_blocks), np.zeros(program.height - structure.problem.height, bool)
         ]
         lower[settled], upper[settled] = -np.inf, np.inf
-        return replace(program, **dict(zip(("lower", "upper"), bounds)), row_lower=lower, row_upper=upper)
+        return replace(program, lower=low, upper=high, row_lower=lower, row_upper=upper)
 
     def solve(self, program: Program, cutoff: float = np.inf) -> Outcome:
         solver = self._solvers.open(needs(program)) if needs(program) else self._highs

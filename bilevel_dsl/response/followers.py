@@ -62,7 +62,7 @@ class Part:
         sides = (program.cost, program.row_lower, program.row_upper)
         key = blake2b(b"".join(part.tobytes() for part in sides), digest_size=16).digest()
         if key not in self._memory:
-            outcome = self._solvers.solve(program) if program.has_products else self._highs.solve(program)
+            outcome = self._solvers.solve(program) if program.has_products else solve_shrunk(self._highs, program)
             if outcome.status is Status.STOPPED or len(self._memory) * 8 * program.width > _REMEMBERED_BYTES:
                 return outcome
             self._memory[key] = outcome

@@ -30,7 +30,8 @@ from bilevel_dsl.response.face import ZERO_DUAL
 from bilevel_dsl.response.followers import Followers, Part
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.highs_tree import HighsTree
-from bilevel_dsl.solvers.protocol import Outcome, Status
+from bilevel_dsl.solvers.presolve import solve_shrunk
+from bilevel_dsl.solvers.protocol import Outcome, Status, needs
 
 _SCREENED_BLOCKS = 64
 
@@ -90,19 +91,29 @@ class Adversary:
         self._aims: tuple[Sparse, Ints, Floats] | None = None
         self._valued: tuple[bytes, Program] | None = None
 
-    def worst(self, decision: Floats, *, lenient: bool = False) -> Worst | Status:
-        """A status if there is no optimal answer, or no worst one."""
+    def worst(self, decision: Floats, *, lenient: bool = False, quick: bool = False) -> Worst | Status:
+        """A status if there is no optimal answer, or no worst one.
+
+        If `quick`, only the variables that cost the follower nothing move, so the shares may be less than the worst.
+        """
         program = self.part.at(decision, lenient=lenient)
         outcome = self.part.solve(program)
         if outcome.status is not Status.OPTIMAL or outcome.point is None:
             return self._failed(outcome)
         numbers, aims = self._aims_at(decision)
-        face, worst = (
-            self._face(program, outcome, outcome.point),
-            Worst(np.zeros(len(self._targets.limit)), outcome.point.copy()),
-        )
+        worst = Worst(np.zeros(len(self._targets.limit)), outcome.point.copy())
+        if quick and program.integer.any() and not program.has_products:
+            held = program.integer | (program.cost != 0)
+            answer = np.where(program.integer, np.round(outcome.point), outcome.point)
+            face = replace(
+                program, lower=np.where(held, answer, program.lower), upper=np.where(held, answer, program.upper)
+            )
+        else:
+            face = self._face(program, outcome, outcome.point)
         for number, aim in zip(numbers, aims):
-            pushed = (self._solvers if face.has_products else self._highs).solve(replace(face, cost=-aim))
+            pushed = solve_shrunk(
+                self._solvers.open(needs(face)) if face.has_products else self._highs, replace(face, cost=-aim)
+            )
             if pushed.status is not Status.OPTIMAL or pushed.point is None:
                 return self._failed(pushed)
             worst.shares[number] = aim @ pushed.point
@@ -148,8 +159,8 @@ class Adversary:
                 program.with_rows(Rows(_as_row(program.cost), np.zeros(1), np.zeros(1))),
             )
         value = program.cost @ point + 1e-12 * np.abs(program.cost) @ np.abs(point)
-        sides = {"row_lower": np.append(program.row_lower, -np.inf), "row_upper": np.append(program.row_upper, value)}
-        return replace(self._valued[1], extends=None, **sides)
+        lower, upper = np.append(program.row_lower, -np.inf), np.append(program.row_upper, value)
+        return replace(self._valued[1], extends=None, row_lower=lower, row_upper=upper)
 
 
 def _as_row(values: Floats) -> Sparse:
@@ -160,27 +171,42 @@ class Pessimism:
     def __init__(self, structure: Structure, followers: Followers, solvers: Solvers) -> None:
         self._structure, self.targets = structure, structure.fact(targets)
         self.adversaries = [
-            Adversary(structure, followers.block(b), solvers.free) for b in np.flatnonzero(structure.pessimistic_blocks)
+            Adversary(structure, followers.block(b), solvers.free)
+            for b in np.flatnonzero(structure.pessimistic_blocks).tolist()
         ]
+        self._order = list(range(len(self.adversaries)))
 
     def worst_shares(
         self, decision: Floats, cutoff: float = np.inf, *, lenient: bool = False
     ) -> tuple[Floats, Floats] | Status:
         """Each target's worst share, and the decision with the answers filled in.
 
-        Stops with INFEASIBLE as soon as the blocks so far rule out anything below the cutoff.
+        INFEASIBLE also stands for "nothing below the cutoff".
         """
+        screened = cutoff < np.inf and not len(self.targets.products) and len(self.adversaries) <= _SCREENED_BLOCKS
+        if screened and not self._survives(decision, cutoff):
+            return Status.INFEASIBLE
         shares, point = np.zeros(len(self.targets.limit)), decision.copy()
-        screened = cutoff < np.inf and not len(self.targets.products) and 1 < len(self.adversaries) <= _SCREENED_BLOCKS
-        for done, adversary in enumerate(self.adversaries):
-            if screened and not self._screen.allows(decision, shares + self._best_shares[done:].sum(axis=0), cutoff):
-                return Status.INFEASIBLE
+        for adversary in self.adversaries:
             worst = adversary.worst(decision, lenient=lenient)
             if isinstance(worst, Status):
                 return worst
             shares += worst.shares
             point[adversary.part.columns] = worst.answer
         return shares, point
+
+    def _survives(self, decision: Floats, cutoff: float) -> bool:
+        """Any optimal answer bounds the worst one. The block that last settled the matter is asked first."""
+        shares = self._best_shares.copy()
+        for block in self._order:
+            worst = self.adversaries[block].worst(decision, quick=True)
+            if isinstance(worst, Status):
+                return True
+            shares[block] = worst.shares
+            if not self._screen.allows(decision, shares.sum(axis=0), cutoff):
+                self._order.sort(key=lambda other: other != block)
+                return False
+        return True
 
     @cached_property
     def _screen(self) -> "_Screen":

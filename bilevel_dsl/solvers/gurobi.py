@@ -107,6 +107,7 @@ class Gurobi(Solver):
             "IntFeasTol": 1e-6,
             "FeasibilityTol": 1e-8 if program.has_products else 1e-7,
             "NonConvex": 2,
+            "Heuristics": 0.05 * request.heuristics,
         }
         for parameter, value in parameters.items():
             model.setParam(parameter, value)

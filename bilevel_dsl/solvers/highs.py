@@ -14,6 +14,7 @@ from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Stat
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
+    "kObjectiveBound": Status.INFEASIBLE,
     "kUnbounded": Status.UNBOUNDED,
     "kUnboundedOrInfeasible": Status.AMBIGUOUS,
 }
@@ -64,6 +65,9 @@ class Highs(Solver):
         highs.setOptionValue("mip_rel_gap", float(request.gap))
         highs.setOptionValue("mip_abs_gap", float(request.absolute_gap))
         highs.setOptionValue("mip_max_nodes", request.node_limit or highspy.kHighsIInf)
+        for option in QUICK_MIP:
+            highs.setOptionValue(option, self.tuning.get(option, request.heuristics))
+        highs.setOptionValue("mip_heuristic_effort", 0.05 * request.heuristics)
         if request.start is not None:
             start = highspy.HighsSolution()
             start.col_value = request.start
@@ -72,7 +76,7 @@ class Highs(Solver):
     def _run(self, program: Program, request: Request, presolve: str) -> str:
         highs, is_mip = self._highs, bool(program.integer.any())
         highs.setOptionValue("presolve", presolve)
-        highs.setOptionValue("objective_bound", float(request.cutoff) if is_mip else math.inf)
+        highs.setOptionValue("objective_bound", float(request.cutoff))
         # An LP's limit counts from the instance's first run, a MIP's from this one.
         highs.setOptionValue("time_limit", self.clock.remaining + (0.0 if is_mip else highs.getRunTime()))
 

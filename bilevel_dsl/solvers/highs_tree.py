@@ -37,6 +37,7 @@ class HighsTree(Highs):
         self._load(replace(program, integer=np.zeros(program.width, bool)))
         highs, root = self._highs, (program.lower[whole], program.upper[whole])
         highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("objective_bound", math.inf)
         highs.setOptionValue("time_limit", self.clock.remaining + highs.getRunTime())
         nodes: list[tuple[Floats, Floats, float]] = [(*root, -math.inf)]
         best, budget, moved = None, _NODES, False

@@ -1,46 +1,44 @@
-"""Shrinking a large program whose leader decision is fixed, faster than a solver can load it."""
+"""Shrinking a program whose leader decision is fixed, faster than a solver can load it."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from bilevel_dsl.problem.arrays import entries, keep_columns
 from bilevel_dsl.problem.program import Program, Rows, plain_program
 from bilevel_dsl.solvers.protocol import Outcome, Request, Solver, Status
 
-_WORTHWHILE = 20_000
-_TOLERANCE = 1e-7
+# Smaller programs are quicker warm, and spare the process from loading numba.
+_MIP_ENTRIES = 3_000
+_LP_ENTRIES = 200_000
 
 
 def solve_shrunk(solver: Solver, program: Program, request: Request | None = None) -> Outcome:
-    """Turn rows with one free column into bounds and drop fixed columns. The outcome has no duals."""
-    if program.width < _WORTHWHILE or program.has_products or len(program.sos1) or len(program.indicators):
+    """The outcome has no duals."""
+    matrix, special = program.matrix, program.has_products or len(program.sos1) or len(program.indicators)
+    crossed = (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any()
+    if special or crossed or matrix.nnz < (_MIP_ENTRIES if program.integer.any() else _LP_ENTRIES):
         return replace(solver.solve(program, request), duals=None)
-    lower, upper = program.lower.copy(), program.upper.copy()
-    while True:
-        free = lower != upper
-        base = np.where(free, 0.0, lower)
-        shift = program.matrix @ base
-        row_lower, row_upper = program.row_lower - shift, program.row_upper - shift
-        matrix = keep_columns(program.matrix, free)
-        counts = np.diff(matrix.indptr)
-        single = np.flatnonzero(counts == 1)
-        _, column, value = entries(matrix[single])
-        ends = row_lower[single] / value, row_upper[single] / value
-        np.maximum.at(lower, column, np.where(value > 0, *ends))
-        np.minimum.at(upper, column, np.where(value > 0, *ends[::-1]))
-        lower = np.where(program.integer, np.ceil(lower - _TOLERANCE), lower)
-        upper = np.where(program.integer, np.floor(upper + _TOLERANCE), upper)
-        broken = (counts == 0) & (np.maximum(row_lower, -row_upper) > _TOLERANCE)
-        if broken.any() or (lower > upper + _TOLERANCE).any():
-            return Outcome(Status.INFEASIBLE, bound=np.inf)
-        upper = np.maximum(lower, upper)
-        if (free & (lower == upper)).sum() <= 0.1 * free.sum():
-            break
-    kept = counts > 1
-    rows = Rows(matrix[kept][:, free], row_lower[kept], row_upper[kept])
-    small = plain_program(program.cost[free], lower[free], upper[free], rows, program.integer[free])
-    outcome = solver.solve(replace(small, constant=program.value(base)), request)
+    from bilevel_dsl.kernels.presolve import extract, tighten
+
+    # One set of types, so that the kernels compile once.
+    arrays = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
+    sides = np.ascontiguousarray(program.row_lower), np.ascontiguousarray(program.row_upper)
+    lower, upper, kept = program.lower.copy(), program.upper.copy(), np.ones(program.height, bool)
+    if not tighten(
+        arrays, sides, program.cost, lower, upper, program.integer, kept, np.empty((2, program.width), bool)
+    ):
+        return Outcome(Status.INFEASIBLE, bound=(request or Request()).cutoff)
+    free, height = lower < upper, int(kept.sum())
+    base, shift = np.where(free, 0.0, lower), np.zeros(height)
+    small = np.zeros(height + 1, np.int32), np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz)
+    size = extract(arrays, kept, np.where(free, np.cumsum(free) - 1, -1), base, small, shift)
+    if size > 0.8 * matrix.nnz:
+        return replace(solver.solve(program, request), duals=None)
+    left = csr_array((small[2][:size], small[1][:size], small[0]), shape=(height, int(free.sum())))
+    rows = Rows(left, sides[0][kept] - shift, sides[1][kept] - shift)
+    shrunk = plain_program(program.cost[free], lower[free], upper[free], rows, program.integer[free])
+    outcome = solver.solve(replace(shrunk, constant=float(program.cost @ base) + program.constant), request)
     if outcome.point is None:
         return replace(outcome, duals=None)
     base[free] = outcome.point

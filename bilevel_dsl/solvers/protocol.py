@@ -53,6 +53,7 @@ class Request:
     start: Floats | None = None
     cutoff: float = math.inf
     node_limit: int | None = None
+    heuristics: bool = True  # not worth their time under a cutoff that is probably the optimum
     want_ray: bool = False
     on_point: Callable[[Floats], object] | None = None
     on_bound: Callable[[float], object] | None = None
@@ -125,7 +126,7 @@ class Solver(ABC):
 
 
 def _solve_empty(program: Program) -> Outcome:
-    broken = (program.row_lower > 1e-9).astype(float) - (program.row_upper < -1e-9)
+    broken = (program.row_lower > 1e-7).astype(float) - (program.row_upper < -1e-7)
     if broken.any():
         return Outcome(Status.INFEASIBLE, bound=math.inf, ray=broken)
     return Outcome(Status.OPTIMAL, np.zeros(0), program.constant, np.zeros(program.height))

@@ -99,6 +99,8 @@ class Scip(Solver):
         loaded = ScipModel(program)
         model = loaded.model
         model.setParams(self._parameters(program, request))
+        if not request.heuristics:
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         if request.cutoff < math.inf:
             model.setObjlimit(request.cutoff)
         if request.start is not None:

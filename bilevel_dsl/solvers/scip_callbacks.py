@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Eventhdlr
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr
 
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.solvers.protocol import Request, Solver
@@ -53,7 +53,8 @@ class _Progress(Eventhdlr):
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+        # Not DUALBOUNDIMPROVED: it also fires while an unfinished tree is freed, with the bound of an empty tree.
+        self.model.catchEvent(SCIP_EVENTTYPE.NODESOLVED, self)
 
     def eventexec(self, event: Any) -> None:
         if not self._solver.guarded(lambda: self._report(event)) or self._solver.clock.expired:
@@ -64,7 +65,7 @@ class _Progress(Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if request.on_point:
                 request.on_point(self._loaded.point(self.model.getBestSol()))
-        elif request.on_bound:
+        elif request.on_bound and self.model.getStage() == SCIP_STAGE.SOLVING:
             request.on_bound(min(self._loaded.bound, request.cutoff))
 
 

@@ -83,6 +83,14 @@ def test_time_limit(name):
 
 
 @pytest.mark.parametrize("name", NATIVE)
+def test_an_unfinished_tree_reports_no_bound_above_a_known_point(name):
+    (hard, planted), bounds = market_split(60, 7), []
+    outcome = Solvers(name).solve(hard, Request(node_limit=50, on_bound=bounds.append))
+    assert bounds
+    assert max(outcome.bound, *bounds) <= hard.value(planted)
+
+
+@pytest.mark.parametrize("name", NATIVE)
 def test_stop_from_another_thread(name):
     clock = Clock()
     threading.Timer(0.3, clock.stop).start()

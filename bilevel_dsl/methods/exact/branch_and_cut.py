@@ -4,7 +4,6 @@ Rows cut off what the followers would not do: value-function cuts, interdiction 
 variables' digits. On SCIP, general integers are not split into digits; disjunctions are branched on instead.
 """
 
-
 from bilevel_dsl.analysis.interdiction import Interdiction, recognise_interdiction
 from bilevel_dsl.methods.exact.cut_loop import CutLoop
 from bilevel_dsl.methods.exact.cuts import violated

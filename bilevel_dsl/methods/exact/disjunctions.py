@@ -127,7 +127,7 @@ class Disjunctions:
         structure = self._structure
         values = structure.block_values(answer)
         own = (structure.own_matrix @ answer)[self._leader_parts.rows]
-        for block in np.flatnonzero(structure.block_values(point) > values + TOLERANCE):
+        for block in np.flatnonzero(structure.block_values(point) > values + TOLERANCE).tolist():
             if self._by_answer[block]:
                 limits = self._breaking(self._leader_parts, block, own[None])[0]
                 limits[self._values[block]] = values[block]

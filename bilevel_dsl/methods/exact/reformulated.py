@@ -1,5 +1,6 @@
 """`--method kkt` and `--method strong-duality`: one single-level program."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -36,6 +37,8 @@ def _run(search: Search, reformulate: Callable[[Structure, BigM, Encoding], Refo
         if encoded.doubt:
             search.doubt(encoded.doubt)
             bound_by_lp(search)
-        solve_single_level(search, reformulation.program, encoded.fixing, exact=not encoded.doubt)
+        solve_single_level(
+            search, reformulation.program, encoded.fixing, ceiling=-math.inf if encoded.doubt else math.inf
+        )
         if search.incumbent.point is not None or search.finished or not encoded.uses_trial:
             return

@@ -25,21 +25,22 @@ class _Node:
     bound: float = -math.inf
 
 
-def solve_single_level(search: Search, program: Program, fixing: Fixing | None = None, *, exact: bool = True) -> None:
-    """Bounds count only if the program is `exact`. `fixing` turns the incumbent into a start."""
+def solve_single_level(
+    search: Search, program: Program, fixing: Fixing | None = None, *, ceiling: float = math.inf
+) -> None:
+    """The program holds every point that is better than `ceiling`. `fixing` turns the incumbent into a start."""
     start = None if fixing is None else lifted_start(search, program, fixing)
-    nodes, settled = [_Node(program)], math.inf
+    nodes, settled = [_Node(program)], ceiling
     while nodes and not search.finished:
         node = nodes.pop()
-        elsewhere = min([settled, *(other.bound for other in nodes)]) if exact else -math.inf
+        elsewhere = min([settled, *(other.bound for other in nodes)])
         bound, children = _solve_node(search, node, start, elsewhere)
         start = None
         nodes += [_Node(child, bound) for child in children]
         settled = settled if children else min(settled, bound)
-        if exact:
-            search.raise_bound(min([settled, *(other.bound for other in nodes)]))
+        search.raise_bound(min([settled, *(other.bound for other in nodes)]))
         search.clock.check()
-    if exact and not search.finished:
+    if ceiling > -math.inf and not search.finished:
         search.note("the solver's answer holds only within its tolerances, so the gap stays open")
 
 
@@ -66,6 +67,7 @@ def _solve_node(search: Search, node: _Node, start: Floats | None, elsewhere: fl
     request = search.request(
         start=start,
         cutoff=search.cutoff if start is None else math.inf,
+        heuristics=start is not None or search.incumbent.point is None,
         on_point=lambda point: _polish(search, program, point),
         on_bound=lambda bound: search.raise_bound(min(bound, elsewhere)),
     )

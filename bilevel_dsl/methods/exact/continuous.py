@@ -1,0 +1,82 @@
+"""`auto`'s route for large continuous linear problems: a good point, narrower duals, then the KKT program."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.big_m import BigM, prove_big_m
+from bilevel_dsl.analysis.propagation import propagate
+from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.methods.exact.dual_shaving import Shaving, can_shave
+from bilevel_dsl.methods.exact.single_level import solve_single_level
+from bilevel_dsl.methods.heuristic.faces import with_tight
+from bilevel_dsl.methods.heuristic.padm import PadmWalk
+from bilevel_dsl.methods.parallel import run_all, stream
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.methods.table import METHODS
+from bilevel_dsl.problem.arrays import activity_range
+from bilevel_dsl.problem.clock import OutOfTime
+from bilevel_dsl.problem.program import Rows
+from bilevel_dsl.reformulate.complementarity import Encoding
+from bilevel_dsl.reformulate.kkt import kkt
+from bilevel_dsl.reformulate.relaxation import relaxation
+from bilevel_dsl.reformulate.row_duality import row_duality
+from bilevel_dsl.solvers.protocol import Feature
+
+_PATIENCE = 10  # descents without a better point, before the proof starts
+
+
+def run(search: Search) -> None:
+    walks = run_all(search, lambda number: PadmWalk(search, stream(search, number)), range(min(search.threads, 4)))
+    with search.clock.phase(search.clock.remaining / (2 if len(walks) == 1 else 4)) as clock:
+        run_all(search, lambda walk: walk.until_stalled(_PATIENCE, clock), walks)
+    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks)) as pool:
+        walking = [pool.submit(walk.until_stalled, math.inf, clock) for walk in walks[1:]]
+        try:
+            _prove(search)
+        finally:
+            clock.stop()
+        for future in walking:
+            with suppress(OutOfTime):
+                future.result()
+
+
+def _prove(search: Search) -> None:
+    if search.finished:
+        return
+    big_m = prove_big_m(search.structure, search.solvers)
+    if search.incumbent.point is None or not can_shave(big_m):
+        METHODS["kkt"].run(search)
+        return
+    search.method = "kkt"
+    shaving = Shaving(search, big_m)
+    while not search.finished:
+        value = search.value
+        with search.clock.phase(search.clock.remaining / 2) as clock:
+            shaving.run(clock)
+        search.clock.check()
+        if search.closes(value) and not search.finished:  # else a better point has come, and more can be shaved
+            _solve_narrowed(search, big_m, shaving)
+            return
+
+
+def _solve_narrowed(search: Search, big_m: BigM, shaving: Shaving) -> None:
+    structure, sides, tight = search.structure, search.structure.fact(follower_sides), shaving.tight(shaving.box)
+    rest = with_tight(structure.fact(relaxation), sides, tight)
+    rest = rest.with_rows(
+        Rows(search.problem.objective.matrix, np.array([-np.inf]), np.array([shaving.cutoff - rest.constant]))
+    )
+    box = propagate(Rows(rest.matrix, rest.row_lower, rest.row_upper), rest.lower, rest.upper)
+    slack = np.where(tight, 0.0, np.minimum(big_m.slack, activity_range(sides.matrix, *box)[1] - sides.rhs).clip(0))
+    duals = replace(big_m.duals, lower=shaving.box.lower, upper=np.maximum(shaving.box.upper, shaving.box.lower))
+    reformulation = kkt(
+        structure, replace(big_m, duals=duals, slack=slack), Encoding(has_sos1=search.solvers.offers(Feature.SOS1))
+    )
+    if reformulation.encoded.doubt:
+        METHODS["kkt"].run(search)
+        return
+    program = with_tight(reformulation.program, sides, tight)
+    solve_single_level(search, program.with_rows(row_duality(structure, duals, program.width)), ceiling=shaving.cutoff)

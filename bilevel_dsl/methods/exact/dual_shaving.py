@@ -1,0 +1,126 @@
+"""Narrow the followers' duals by probing, with the incumbent as cut-off.
+
+Within a box of duals, propagation shows which duals are positive, and so which sides are tight. If the relaxation
+with those sides tight cannot beat the incumbent, the box is discarded. The LP has no dual columns, so it is small.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.absorbers import absorbed_sides
+from bilevel_dsl.analysis.big_m import LARGEST_SAFE, BigM
+from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.kernels.equalities import propagate_equalities
+from bilevel_dsl.methods.heuristic.faces import with_tight
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import Floats, Mask, touches
+from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.reformulate.relaxation import relaxation
+from bilevel_dsl.solvers.protocol import Request, Status
+
+_POSITIVE = 1e-7
+_PROBES = 4  # a half, a quarter, ... of the range, from each end
+_WORTH_ANOTHER_PASS = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    lower: Floats
+    upper: Floats
+    bound: float = -math.inf
+    slack: Mask | None = None  # the sides with slack at the LP's optimum
+
+
+def can_shave(big_m: BigM) -> bool:
+    return bool(np.maximum(-big_m.duals.lower, big_m.duals.upper).max(initial=0.0) <= LARGEST_SAFE)
+
+
+class Shaving:
+    def __init__(self, search: Search, big_m: BigM) -> None:
+        structure = search.structure
+        self._search, self._sides, self._absorbed = (
+            search,
+            structure.fact(follower_sides),
+            structure.fact(absorbed_sides),
+        )
+        stationarity = self._sides.own[:, structure.follower_columns].T.tocsr()
+        self._rows = stationarity.indptr.astype(np.int32), stationarity.indices.astype(np.int32), stationarity.data
+        self._costs = structure.cost[structure.follower_columns]
+        self._probed = np.flatnonzero(touches(self._sides.matrix, structure.linking))
+        self._solver = search.solvers.free.open()
+        self.cutoff = search.cutoff  # the lowest that anything was discarded against
+        self.box = Box(big_m.duals.lower.copy(), big_m.duals.upper.copy())
+        self._reload()
+        self.box = self._evaluated(self.box)
+
+    def tight(self, box: Box) -> Mask:
+        return (self._absorbed | (box.lower > _POSITIVE)) & ~self._sides.equality
+
+    def _reload(self) -> None:
+        """Leave out the columns that the box has fixed at zero, which soon are most."""
+        full = with_tight(self._search.structure.fact(relaxation).relaxed(), self._sides, self.tight(self.box))
+        self._live = live = (full.lower != 0) | (full.upper != 0)
+        self._full, self._slacks = full, self._sides.matrix[:, live]
+        self._small = replace(full, cost=full.cost[live], integer=full.integer[live], matrix=full.matrix[:, live])
+
+    def _evaluated(self, box: Box) -> Box:
+        if not propagate_equalities(self._rows, self._costs, box.lower, box.upper):
+            return replace(box, bound=math.inf)
+        tight = self.tight(box)
+        if box.slack is not None and not (tight & box.slack).any():
+            return box
+        wide, live = with_tight(self._full, self._sides, tight), self._live
+        if (wide.lower > wide.upper).any():
+            return replace(box, bound=math.inf)
+        program = replace(
+            self._small,
+            lower=wide.lower[live],
+            upper=wide.upper[live],
+            row_lower=wide.row_lower,
+            row_upper=wide.row_upper,
+        )
+        self.cutoff = min(self.cutoff, self._search.cutoff)
+        outcome = self._solver.solve(program, Request(cutoff=self.cutoff))
+        if outcome.status is not Status.OPTIMAL or outcome.point is None:
+            return replace(box, bound=max(box.bound, outcome.bound), slack=None)
+        return replace(box, bound=outcome.bound, slack=self._slacks @ outcome.point - self._sides.rhs > _POSITIVE)
+
+    def _part(self, side: int, lower: float, upper: float) -> Box:
+        box = replace(self.box, lower=self.box.lower.copy(), upper=self.box.upper.copy())
+        box.lower[side], box.upper[side] = lower, upper
+        return self._evaluated(box)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.box.bound >= self.cutoff
+
+    def run(self, clock: Clock) -> None:
+        """Pass after pass, while the box still shrinks."""
+        first = np.maximum((self.box.upper - self.box.lower)[self._probed], 1e-12)
+        while len(first) and not (self.is_empty or clock.expired):
+            before = ((self.box.upper - self.box.lower)[self._probed] / first).mean()
+            for side in self._probed.tolist():
+                for from_below in (True, False):
+                    self._shave(side, from_below)
+                if self.is_empty or clock.expired:
+                    break
+                if (
+                    self.tight(self.box) & (self._sides.column >= 0) & self._live[self._sides.column]
+                ).sum() > 0.25 * self._live.sum():
+                    self._reload()
+            self._search.raise_bound(min(self.box.bound, self.cutoff))
+            if ((self.box.upper - self.box.lower)[self._probed] / first).mean() >= before * (1 - _WORTH_ANOTHER_PASS):
+                break
+        self._search.raise_bound(min(self.box.bound, self.cutoff))
+
+    def _shave(self, side: int, from_below: bool) -> None:
+        for probe in range(1, _PROBES + 1):
+            low, high = self.box.lower[side], self.box.upper[side]
+            if self.is_empty or high - low < 1e-6:
+                return
+            cut = low + (high - low) / 2**probe if from_below else high - (high - low) / 2**probe
+            end, rest = ((low, cut), (cut, high)) if from_below else ((cut, high), (low, cut))
+            if self._part(side, *end).bound >= self.cutoff:
+                self.box = self._part(side, *rest)

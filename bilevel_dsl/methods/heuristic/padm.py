@@ -1,0 +1,157 @@
+"""`--method padm`: penalise the followers' duality gap, and minimise over primal and dual variables in turn.
+
+The weight doubles whenever the alternation stalls with a gap left.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.methods.heuristic.faces import Faces
+from bilevel_dsl.methods.relaxation import bound_by_lp
+from bilevel_dsl.methods.requirements import fixed_duals
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import Floats, entries
+from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.products import Products
+from bilevel_dsl.reformulate.duals import with_duals
+from bilevel_dsl.response.face import on_active_set
+from bilevel_dsl.solvers.protocol import needs
+
+_STALL = 1e-4
+_CLOSED = 1e-9
+_HEAVIEST = 1e12
+_WALK_STEPS = 60
+
+
+class Padm:
+    """For fixed costs. `base` is the weight at which the first gap counts as much as the leader's objective."""
+
+    def __init__(self, faces: Faces) -> None:
+        self.faces, search = faces, faces.search
+        relaxed = faces.penalised(None)
+        search.raise_bound(relaxed.bound)
+        point = relaxed.point if relaxed.point is not None else np.clip(0.0, search.problem.lower, search.problem.upper)
+        self.first = faces.duals_at(point)
+        gap = 1.0 if self.first is None else abs(faces.gap(self.first, point))
+        self.base = max(abs(faces.program.value(point)), 0.1) / max(gap, 1e-6)
+
+    def descend(
+        self,
+        duals: Floats,
+        weight: float,
+        growth: float,
+        steps: int,
+        *,
+        noise: Floats | float = 1.0,
+        each: Callable[[], None] | None = None,
+    ) -> tuple[float, Floats]:
+        """The value of the bilevel feasible point that it ends at, and its duals."""
+        faces, last = self.faces, math.inf
+        for _ in range(steps):
+            point = faces.penalised(weight * duals * noise).point
+            answer = None if point is None else faces.duals_at(point)
+            if each:
+                each()
+            value = math.inf
+            if point is not None and answer is not None:
+                duals, gap = answer, faces.gap(answer, point)
+                if gap * weight < _CLOSED:
+                    break
+                value = faces.program.value(point) + weight * gap
+            stalled = value == math.inf or value > last - _STALL * abs(value)
+            weight, last = (weight * growth, math.inf) if stalled else (weight, value)
+            if weight > _HEAVIEST * self.base:
+                break
+        return faces.value(faces.restricted(duals)), duals
+
+
+class PadmWalk:
+    """Iterated PADM, from the best duals so far with random weights, or from the duals of a shaken decision."""
+
+    def __init__(self, search: Search, random: np.random.Generator) -> None:
+        self._search, self._random, self._padm = search, random, Padm(Faces(search, absorb=True))
+        self._value, self._duals = math.inf, self._padm.first
+
+    def until_stalled(self, patience: float, clock: Clock) -> None:
+        idle = 0
+        while idle < patience and self._duals is not None and not (clock.expired or self._search.finished):
+            before = self._search.value
+            self._step(self._duals)
+            idle = (
+                0
+                if self._search.value < before - self._search.tolerance() or before == math.inf > self._search.value
+                else idle + 1
+            )
+
+    def _step(self, duals: Floats) -> None:
+        padm, random, best = self._padm, self._random, self._search.incumbent
+        weight, noise = padm.base * 10 ** random.uniform(-0.5, 1.5), np.ones(len(duals))
+        if best.point is not None and self._value < math.inf:
+            shaking = random.random() < 0.4
+            if shaking or best.value < self._value - 1e-9:
+                factors = np.exp(
+                    random.normal(0, 0.5, len(best.point)) * (random.random(len(best.point)) < 0.3 * shaking)
+                )
+                found = padm.faces.duals_at(best.point * factors)
+                duals = duals if found is None else found
+            if not shaking:
+                noise = np.exp(random.normal(0, 1.5, len(duals)))
+        value, duals = padm.descend(duals, weight, 4.0, _WALK_STEPS, noise=noise)
+        if value <= self._value + 1e-9:
+            self._value, self._duals = value, duals
+
+
+def run(search: Search) -> None:
+    if fixed_duals(search.structure):
+        _run_with_products(search)
+        return
+    padm, settings = Padm(Faces(search, absorb=True)), search.settings
+    if padm.first is not None:
+        padm.descend(padm.first, settings["weight"] * padm.base, 2.0, settings["iterations"], each=search.end_iteration)
+
+
+def _run_with_products(search: Search) -> None:
+    """Costs that the leader sets go with the duals. Each step frees columns of which no two multiply each other."""
+    structure, problem, sides = search.structure, search.problem, search.structure.fact(follower_sides)
+    bound_by_lp(search)
+    builder, duals = with_duals(structure)
+    program = builder.build()
+    side, column, value = entries(sides.matrix - sides.own)
+    holder, other, slope = entries(structure.cross)
+    rows = np.zeros(len(side) + len(holder), np.int64)
+    products = Products(rows, np.r_[duals[side], holder], np.r_[column, other], np.r_[value, slope])
+    gap = replace(program, cost=np.r_[structure.cost, -sides.rhs], constant=0.0, cost_products=products)
+    is_dual = np.arange(program.width) >= problem.width
+    priced, own, seen = (
+        np.r_[part, np.zeros(len(sides), bool)]
+        for part in (structure.cost_linking, structure.follower_columns, structure.row_linking)
+    )
+    holds = [own | seen, is_dual | priced, *([own | is_dual] if (priced & seen).any() else [])]
+
+    point, last = search.solvers.free.solve(program.with_cost(0.0)).point, math.inf
+    weight = search.settings["weight"]
+    for _ in range(0 if point is None else search.settings["iterations"]):
+        assert point is not None
+        penalised = replace(
+            program,
+            cost=program.cost + weight * gap.cost,
+            cost_products=Products.join([program.cost_products, products.scaled(weight)]),
+        )
+        for hold in holds:
+            step = penalised.with_fixed(np.flatnonzero(hold), np.clip(point, program.lower, program.upper)[hold])
+            moved = search.open_solver(needs(step)).solve(step, search.request()).point
+            point = point if moved is None else moved
+        search.clock.check()
+        search.offer_decision(point)
+        search.end_iteration()
+        value = penalised.value(point)
+        stalled = value > last - _STALL * abs(value) - _CLOSED
+        if stalled and (gap.value(point) < 1e-7 or weight > _HEAVIEST):
+            if (polished := on_active_set(structure, point)).is_lp:
+                search.offer_outcome(search.solvers.free.solve(polished))
+            return
+        weight, last = (2 * weight, math.inf) if stalled else (weight, value)

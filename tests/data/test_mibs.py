@@ -1,0 +1,114 @@
+import gzip
+
+import pytest
+from helpers import MODELS, assert_optimum, bldsl
+from oracle import optimum, random_case, text_of
+
+import bilevel_dsl as bl
+
+# min -x - 10 y, where y minimises y; the optimum is -22 at (2, 2).
+MPS = """NAME example
+ROWS
+ L a
+ N goal
+ L b
+ L c
+ G d
+COLUMNS
+ M1 'MARKER' 'INTORG'
+ x a -25 b 1
+ x c 2 d 2
+ x goal -1
+ y,1 a 20 b 2
+ y,1 c -1 d 10
+ y,1 goal -10
+ M2 'MARKER' 'INTEND'
+RHS
+ rhs a 30 b 10
+ rhs c 15 d 15
+BOUNDS
+ UP bnd x 10
+ UP bnd y,1 5
+ENDATA
+"""
+DIALECTS = [
+    "N 1\nM 4\nLC 1\nLR 0\nLR 1\nLR 2\nLR 3\nLO -1\nOS -1\n",
+    "N 1\nM 4\nLC y,1\nLR a\nLR b\nLR c\nLR d\nLO 1\nOS 1\n",
+    "N 1\nM 4\nOS 1\n@VARSBEGIN\ny,1 1\n@CONSTSBEGIN\na\nb\nc\nd\n",
+    "@NUMVARS\n1\n@NUMCONSTRS\n4\n@OBJSENSE\nMAX\n@VARSBEGIN\ny,1 -1.\n@VARSEND\n"
+    "@CONSTRSBEGIN\na\nb\nc\nd\n@CONSTRSEND\n"
+    "@NAME\nan example\n@MPS\nother.mps\n",
+]
+KNAPSACK = """NAME
+ROWS
+ N goal
+ L room
+COLUMNS
+ M 'MARKER' 'INTORG'
+ a goal -4 room 2
+ b goal -3 room 1
+ c goal -2 room 1
+ENDATA
+""".replace("ENDATA", "RHS\n room 3\nENDATA")
+
+
+def written(tmp_path, mps, aux):
+    (tmp_path / "m.mps").write_text(mps)
+    (tmp_path / "m.aux").write_text(aux)
+    return tmp_path / "m.mps"
+
+
+@pytest.mark.parametrize("aux", DIALECTS, ids=range(4))
+def test_dialects(aux, tmp_path):
+    result = bl.load(written(tmp_path, MPS, aux)).solve()
+    assert_optimum(result, -22)
+    assert result.variables == {"x": 2, "y,1": 2}
+
+
+def test_interdiction_dialect(tmp_path):
+    aux = "N 3\nM 4\nLC 3\nLC 4\nLC 5\nLR 1\nLR 2\nLR 3\nLR 4\nLO -4\nLO -3\nLO -2\nOS 1\nIC 1\nIC 1\nIC 1\nIB 1\n"
+    assert_optimum(bl.load(written(tmp_path, KNAPSACK, aux)).solve(), 5)
+
+
+def test_gzip_and_a_named_aux(tmp_path):
+    (tmp_path / "a.b.mps.gz").write_bytes(gzip.compress(MPS.encode()))
+    (tmp_path / "other").write_text(DIALECTS[0])
+    assert "--aux" in bldsl("solve", tmp_path / "a.b.mps.gz").stderr
+    assert "objective  -22" in bldsl("solve", tmp_path / "a.b.mps.gz", "--aux", tmp_path / "other").stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("x c 2", "x e 2", "m.mps:11: error: there is no row 'e'"),
+        ("b 2\n", "b two\n", "m.mps:13: error: 'two' is not a number"),
+        ("UP bnd x", "SC bnd x", "m.mps:21:"),
+        ("BOUNDS", "QUADOBJ", "m.mps:20:"),
+        ("ENDATA\n", "", "without ENDATA"),
+        ("LO -1", "LO -1 4", "m.aux:8: error: LO takes one value"),
+        ("LR 3", "LR 4", "m.aux:7: error: the MPS file has no row '4'"),
+        ("LR 3", "LR 2", "listed twice"),
+        ("M 4", "M 5", "m.aux:2: error: this promises 5 rows"),
+        ("OS -1", "OS 2", "m.aux:9:"),
+    ],
+)
+def test_malformed_files_are_errors_with_their_line(old, new, words, tmp_path):
+    with pytest.raises(bl.ModelError) as caught:
+        bl.load(written(tmp_path, MPS.replace(old, new), DIALECTS[0].replace(old, new)))
+    assert words in str(caught.value)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_round_trip(seed, tmp_path):
+    case = random_case(seed, "integer", "mixed")
+    bl.loads(text_of(case, "flipped" * (seed % 2))).emit("mibs", tmp_path / "out.any")
+    best = optimum(case)
+    assert_optimum(bl.load(tmp_path / "out.mps").solve(), -best if seed % 2 and best < 1e9 else best)
+
+
+def test_a_family_is_written_as_one_follower_and_products_are_refused(tmp_path):
+    model = bl.load(MODELS / "preferences.bl")
+    model.emit("mibs", tmp_path / "p.mps")
+    assert_optimum(bl.load(tmp_path / "p.mps").solve(), model.solve().objective)
+    with pytest.raises(bl.ModelError, match="product"):
+        bl.load(MODELS / "pricing.bl").emit("mibs", tmp_path / "p.mps")
