@@ -1,8 +1,9 @@
 """`auto`'s route for large continuous linear problems: a good point, narrower duals, then the KKT program."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,44 +24,64 @@ from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
 from bilevel_dsl.reformulate.relaxation import relaxation
-from bilevel_dsl.reformulate.row_duality import row_duality
 from bilevel_dsl.solvers.protocol import Feature
 
-_PATIENCE = 10  # descents without a better point, before the proof starts
+_PATIENCE = 20  # descents without a better point, on each thread, before the proof starts
+_SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
+_WORTH_A_RESTART = 0.02  # of the gap
+
+
+class _Improved(Exception):
+    pass
 
 
 def run(search: Search) -> None:
     walks = run_all(search, lambda number: PadmWalk(search, stream(search, number)), range(min(search.threads, 4)))
-    with search.clock.phase(search.clock.remaining / (2 if len(walks) == 1 else 4)) as clock:
-        run_all(search, lambda walk: walk.until_stalled(_PATIENCE, clock), walks)
-    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks)) as pool:
-        walking = [pool.submit(walk.until_stalled, math.inf, clock) for walk in walks[1:]]
-        try:
-            _prove(search)
-        finally:
-            clock.stop()
-        for future in walking:
-            with suppress(OutOfTime):
-                future.result()
-
-
-def _prove(search: Search) -> None:
+    _walk_all(search, walks, _PATIENCE)
+    big_m = prove_big_m(search.structure, search.solvers)
     if search.finished:
         return
-    big_m = prove_big_m(search.structure, search.solvers)
     if search.incumbent.point is None or not can_shave(big_m):
-        METHODS["kkt"].run(search)
+        with _walking(search, walks[1:]):
+            METHODS["kkt"].run(search)
         return
     search.method = "kkt"
-    shaving = Shaving(search, big_m)
-    while not search.finished:
+    shaving, value = Shaving(search, big_m), math.inf
+    # A better point lets more be shaved, which is worth more than the tree that is given up for it.
+    while not search.finished and search.value < value - search.tolerance():
         value = search.value
-        with search.clock.phase(search.clock.remaining / 2) as clock:
+        with (
+            _walking(search, walks[1:] * (search.problem.width > _SMALL)),
+            search.clock.phase(search.clock.remaining / 2) as clock,
+        ):
             shaving.run(clock)
+        if not search.finished:
+            for walk in walks:
+                walk.focus(shaving.tight(shaving.box))
+            _walk_all(search, walks, _PATIENCE // 2)
         search.clock.check()
-        if search.closes(value) and not search.finished:  # else a better point has come, and more can be shaved
-            _solve_narrowed(search, big_m, shaving)
-            return
+        if not search.finished and search.value >= value - search.tolerance():
+            with _walking(search, walks[1:]), suppress(_Improved):
+                _solve_narrowed(search, big_m, shaving)
+
+
+def _walk_all(search: Search, walks: list[PadmWalk], patience: int) -> None:
+    with search.clock.phase(search.clock.remaining / (2 if len(walks) == 1 else 4)) as clock:
+        run_all(search, lambda walk: walk.until_stalled(patience, clock), walks)
+
+
+@contextmanager
+def _walking(search: Search, walks: list[PadmWalk]) -> Iterator[None]:
+    """The walks go on beside the block's work."""
+    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks) + 1) as pool:
+        running = [pool.submit(walk.until_stalled, math.inf, clock) for walk in walks]
+        try:
+            yield
+        finally:
+            clock.stop()
+        for future in running:
+            with suppress(OutOfTime):
+                future.result()
 
 
 def _solve_narrowed(search: Search, big_m: BigM, shaving: Shaving) -> None:
@@ -78,5 +99,11 @@ def _solve_narrowed(search: Search, big_m: BigM, shaving: Shaving) -> None:
     if reformulation.encoded.doubt:
         METHODS["kkt"].run(search)
         return
+    value = search.value
+
+    def give_up_if_improved() -> None:
+        if search.value < value - _WORTH_A_RESTART * (value - search.bound):
+            raise _Improved
+
     program = with_tight(reformulation.program, sides, tight)
-    solve_single_level(search, program.with_rows(row_duality(structure, duals, program.width)), ceiling=shaving.cutoff)
+    solve_single_level(search, program, ceiling=shaving.cutoff, watch=give_up_if_improved)

@@ -5,6 +5,7 @@ SOS1 sets, and an optimum that exists only within the integrality tolerance.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,15 +27,23 @@ class _Node:
 
 
 def solve_single_level(
-    search: Search, program: Program, fixing: Fixing | None = None, *, ceiling: float = math.inf
+    search: Search,
+    program: Program,
+    fixing: Fixing | None = None,
+    *,
+    ceiling: float = math.inf,
+    watch: Callable[[], None] = lambda: None,
 ) -> None:
-    """The program holds every point that is better than `ceiling`. `fixing` turns the incumbent into a start."""
+    """The program holds every point that is better than `ceiling`. `fixing` turns the incumbent into a start.
+
+    `watch` is called as the solver goes, and may raise to end it.
+    """
     start = None if fixing is None else lifted_start(search, program, fixing)
     nodes, settled = [_Node(program)], ceiling
     while nodes and not search.finished:
         node = nodes.pop()
         elsewhere = min([settled, *(other.bound for other in nodes)])
-        bound, children = _solve_node(search, node, start, elsewhere)
+        bound, children = _solve_node(search, node, start, elsewhere, watch)
         start = None
         nodes += [_Node(child, bound) for child in children]
         settled = settled if children else min(settled, bound)
@@ -58,18 +67,25 @@ def lifted_start(search: Search, program: Program, fixing: Fixing) -> Floats | N
     return start
 
 
-def _solve_node(search: Search, node: _Node, start: Floats | None, elsewhere: float) -> tuple[float, list[Program]]:
+def _solve_node(
+    search: Search, node: _Node, start: Floats | None, elsewhere: float, watch: Callable[[], None]
+) -> tuple[float, list[Program]]:
     program = node.program
     if search.closes(node.bound):
         return node.bound, []
     if (ray := falling_ray(search, program)) is not None:
         return _follow_ray(search, program, ray)
+
+    def report(bound: float) -> None:
+        search.raise_bound(min(bound, elsewhere))
+        watch()
+
     request = search.request(
         start=start,
         cutoff=search.cutoff if start is None else math.inf,
         heuristics=start is not None or search.incumbent.point is None,
         on_point=lambda point: _polish(search, program, point),
-        on_bound=lambda bound: search.raise_bound(min(bound, elsewhere)),
+        on_bound=report,
     )
     outcome = search.open_solver(needs(program)).solve(program, request)
     bound = max(node.bound, outcome.bound)

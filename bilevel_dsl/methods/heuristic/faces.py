@@ -51,10 +51,19 @@ class Faces:
         answer, sides = self._followers.solve(decision), self.sides
         if answer.status is not Status.OPTIMAL:
             return None
-        signed = sides.sign * np.where(
-            sides.row >= 0, np.r_[answer.duals, 0.0][sides.row], answer.reduced_costs[sides.column]
-        )
+        signed = self._by_side(answer.duals, answer.reduced_costs)
         return np.where(sides.equality | (signed <= ZERO_DUAL), 0.0, signed)
+
+    def _by_side(self, duals: Floats, reduced_costs: Floats) -> Floats:
+        sides = self.sides
+        return sides.sign * np.where(sides.row >= 0, np.r_[duals, 0.0][sides.row], reduced_costs[sides.column])
+
+    def costly_sides(self, duals: Floats) -> Mask:
+        """Of the sides that these duals keep tight, those that the leader would rather leave."""
+        prices = self.restricted(duals).duals
+        if prices is None:
+            return duals > 0
+        return (duals > 0) & (self._by_side(prices, self.program.cost - prices @ self.program.matrix) < -ZERO_DUAL)
 
     def gap(self, duals: Floats, point: Floats) -> float:
         return float(duals @ self.sides.slack(point))

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.analysis.sides import follower_sides
-from bilevel_dsl.methods.heuristic.faces import Faces
+from bilevel_dsl.methods.heuristic.faces import Faces, with_tight
 from bilevel_dsl.methods.relaxation import bound_by_lp
 from bilevel_dsl.methods.requirements import fixed_duals
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, entries
+from bilevel_dsl.problem.arrays import Floats, Mask, entries
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.reformulate.duals import with_duals
@@ -25,6 +25,7 @@ _STALL = 1e-4
 _CLOSED = 1e-9
 _HEAVIEST = 1e12
 _WALK_STEPS = 60
+_WANDER = 0.1  # the chance of going on from a worse point
 
 
 class Padm:
@@ -70,7 +71,7 @@ class Padm:
 
 
 class PadmWalk:
-    """Iterated PADM, from the best duals so far with random weights, or from the duals of a shaken decision."""
+    """Iterated PADM, with random weights, from a shaken decision, or with costly sides of the active set let go."""
 
     def __init__(self, search: Search, random: np.random.Generator) -> None:
         self._search, self._random, self._padm = search, random, Padm(Faces(search, absorb=True))
@@ -87,21 +88,26 @@ class PadmWalk:
                 else idle + 1
             )
 
+    def focus(self, tight: Mask) -> None:
+        """Every better point has these sides tight, so look only there, and afresh."""
+        faces = self._padm.faces
+        faces.program = with_tight(faces.program, faces.sides, tight)
+        self._value = math.inf
+
     def _step(self, duals: Floats) -> None:
-        padm, random, best = self._padm, self._random, self._search.incumbent
-        weight, noise = padm.base * 10 ** random.uniform(-0.5, 1.5), np.ones(len(duals))
-        if best.point is not None and self._value < math.inf:
-            shaking = random.random() < 0.4
-            if shaking or best.value < self._value - 1e-9:
-                factors = np.exp(
-                    random.normal(0, 0.5, len(best.point)) * (random.random(len(best.point)) < 0.3 * shaking)
-                )
-                found = padm.faces.duals_at(best.point * factors)
-                duals = duals if found is None else found
-            if not shaking:
-                noise = np.exp(random.normal(0, 1.5, len(duals)))
+        padm, random, point = self._padm, self._random, self._search.incumbent.point
+        weight, noise, kind = padm.base * 10 ** random.uniform(-0.5, 1.5), np.ones(len(duals)), random.integers(3)
+        if point is None or kind == 0:
+            noise = np.exp(random.normal(0, 1.5, len(duals)))
+        elif kind == 1:
+            factors = np.exp(random.normal(0, 0.5, len(point)) * (random.random(len(point)) < 0.3))
+            found = padm.faces.duals_at(point * factors)
+            duals = duals if found is None else found
+        else:
+            freed = padm.faces.costly_sides(duals) & (random.random(len(duals)) < random.random() ** 2)
+            duals, weight = np.where(freed, 0.0, duals), 30 * weight
         value, duals = padm.descend(duals, weight, 4.0, _WALK_STEPS, noise=noise)
-        if value <= self._value + 1e-9:
+        if value <= self._value + 1e-9 or random.random() < _WANDER:
             self._value, self._duals = value, duals
 
 
