@@ -93,6 +93,16 @@ class Model:
             emission.write(target)
         return emission.text
 
+    def save(self, result: Result, path: str | PathLike[str]) -> None:
+        """Write a result as .json, .csv or .xlsx, or as an .html report."""
+        from bilevel_dsl.formats.report import save_report
+        from bilevel_dsl.formats.results import save_result
+
+        if Path(path).suffix.lower() in (".html", ".htm"):
+            save_report(self._instance, result, Path(path))
+        else:
+            save_result(result, Path(path))
+
     def _repr_latex_(self) -> str | None:
         from bilevel_dsl.formats.latex import notebook_latex
 

@@ -8,7 +8,7 @@ from typing import Any
 from bilevel_dsl.data.aux_file import read_aux
 from bilevel_dsl.data.mps_file import Mps
 from bilevel_dsl.data.sources import DataSource, gather
-from bilevel_dsl.data.text import read_source
+from bilevel_dsl.data.text import encoding_warnings, read_source
 from bilevel_dsl.ground.instance import Instance
 from bilevel_dsl.ground.mibs import FlatInstance, mibs_problem
 from bilevel_dsl.language.parser import parse
@@ -19,13 +19,26 @@ from bilevel_dsl.problem.errors import ModelError
 def read_model(
     path: Path, data: list[DataSource], overrides: Mapping[str, Any], aux: Path | None = None
 ) -> Instance | FlatInstance:
-    if not path.name.lower().endswith((".mps", ".mps.gz")):
+    if not is_mps(path):
         if aux is not None:
             raise ModelError("--aux goes with an MPS file", mend="Leave it out, or name a .mps or .mps.gz file.")
-        return read_text(read_source(path, limits.MODEL_BYTES).text, data, overrides, path)
+        source = read_source(path, limits.MODEL_BYTES)
+        instance = read_text(source.text, data, overrides, path)
+        instance.warnings += encoding_warnings(source)
+        return instance
     if data or overrides:
         raise ModelError("an MPS file holds its own data", mend="Leave out --data and --set.")
     return FlatInstance(mibs_problem(Mps(read_source(path)), read_aux(read_source(aux or aux_beside(path)))))
+
+
+def default_data(path: Path) -> list[Path]:
+    return [
+        path.parent / statement.path for statement in parse(read_source(path, limits.MODEL_BYTES).text, str(path)).data
+    ]
+
+
+def is_mps(path: Path) -> bool:
+    return path.name.lower().endswith((".mps", ".mps.gz"))
 
 
 def aux_beside(path: Path) -> Path:

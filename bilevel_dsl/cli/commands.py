@@ -10,6 +10,7 @@ from bilevel_dsl import __version__
 from bilevel_dsl.cli import common
 from bilevel_dsl.cli.examples import examples
 from bilevel_dsl.cli.solve import solve
+from bilevel_dsl.cli.sweep import sweep
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -86,7 +87,14 @@ def explain(
 @app.command()
 def emit(
     model: common.ModelPath,
-    to: Annotated[str, typer.Option(metavar="lp|mps|pyomo|bl|latex|mibs", help="The format.")],
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="lp|mps|pyomo|bl|latex|mibs",
+            help="The format.",
+            autocompletion=lambda: ["lp", "mps", "pyomo", "bl", "latex", "mibs"],
+        ),
+    ],
     stage: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="original, dual, kkt, strong-duality, milp, master or subproblem."),
@@ -102,11 +110,12 @@ def emit(
 
     with common.reporting():
         for target in emitting.outputs(output, to == "mibs") if output else ():
-            common.require_output(target, [model, aux, *(data or ())])
+            common.require_output(target, common.input_files(model, data, aux))
         emission = emitting.emit(common.read(model, data, overrides, aux), to, stage, method, output)
         emission.write(output) if output else print(emission.text, end="")
     for remark in emission.remarks:
         common.say(f"note: {remark}")
 
 
+app.command()(sweep)
 app.command()(examples)

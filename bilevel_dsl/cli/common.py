@@ -18,12 +18,34 @@ if TYPE_CHECKING:
 ModelPath = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A .bl file, or a .mps or .mps.gz file.", show_default=False)
 ]
-Data = Annotated[list[Path] | None, typer.Option("--data", metavar="PATH", help="A JSON file. May be repeated.")]
+Data = Annotated[
+    list[Path] | None,
+    typer.Option("--data", metavar="PATH", help="JSON, CSV, a folder or a workbook. May be repeated."),
+]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a scalar parameter.")
 ]
 Aux = Annotated[Path | None, typer.Option(metavar="FILE", help="An MPS file's aux file, if not beside it.")]
-Stance = Annotated[str | None, typer.Option(metavar="optimistic|pessimistic", help="Override every follower's stance.")]
+Stance = Annotated[
+    str | None,
+    typer.Option(
+        metavar="optimistic|pessimistic",
+        help="Override every follower's stance.",
+        autocompletion=lambda: ["optimistic", "pessimistic"],
+    ),
+]
+Solver = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="auto, highs, scip, gurobi or pyomo:NAME.",
+        autocompletion=lambda: ["auto", "highs", "scip", "gurobi"],
+    ),
+]
+Gap = Annotated[float, typer.Option(help="The relative gap that counts as optimal.")]
+MethodOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="A setting of the method.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write to this file.")]
 
@@ -79,6 +101,15 @@ def read(
     for warning in instance.warnings:
         say(warning.render("warning"))
     return instance
+
+
+def input_files(model: Path, data: list[Path] | None, aux: Path | None) -> list[Path | None]:
+    """What a command will read, and so must not write over."""
+    from bilevel_dsl.data.sources import data_files
+    from bilevel_dsl.reading import aux_beside, default_data, is_mps
+
+    beside = [aux or (aux_beside(model) if model.exists() else None)] if is_mps(model) else default_data(model)
+    return [model, *beside, *(file for path in data or () for file in data_files(path))]
 
 
 def require_output(path: Path | None, inputs: list[Path | None]) -> None:

@@ -3,11 +3,9 @@
 import json
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from bilevel_dsl.data.nested import Pairs
-from bilevel_dsl.data.text import read_source
 from bilevel_dsl.problem.errors import ModelError, Source, Span
 
 
@@ -22,8 +20,7 @@ def parse_json(source: Source, objects: Callable[[Any], Any] = dict) -> Any:
         raise ModelError(message, Span(source), "Nest once for each index, and write plain numbers.") from None
 
 
-def read_json(path: Path) -> list[tuple[str, Any, Span]]:
-    source = read_source(path)
+def read_json(source: Source) -> list[tuple[str, Any, Span]]:
     content = parse_json(source, Pairs)
     if not isinstance(content, Pairs):
         mend = 'Write one key for each set or parameter: {"i": ["a", "b"], "cost": [3, 5]}.'

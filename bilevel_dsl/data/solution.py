@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bilevel_dsl.data.grid import WORKBOOKS
 from bilevel_dsl.data.json_file import parse_json
+from bilevel_dsl.data.saved_tables import read_saved_tables
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import read_source
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
-from bilevel_dsl.problem.errors import ModelError, Span, suggest
+from bilevel_dsl.problem.errors import ModelError, Source, Span, suggest
 from bilevel_dsl.problem.names import Family, display
 from bilevel_dsl.problem.result import FORMAT, Result
 
@@ -25,8 +27,9 @@ def read_point(problem: Problem, solution: Solution) -> Floats:
     """NaN for a variable that is not named. A named variable must list every member."""
     span, content = None, solution.to_dict() if isinstance(solution, Result) else solution
     if isinstance(solution, str | PathLike):
-        source = read_source(Path(solution))
-        span, content = Span(source), parse_json(source)
+        path = Path(solution)
+        tabular = path.suffix.lower() in (".csv", *WORKBOOKS)
+        span, content = Span(Source(str(path))), read_saved_tables(path) if tabular else parse_json(read_source(path))
     if not isinstance(content, Mapping):
         raise ModelError("this is not a solution", span, _SHAPE)
     parts = [content, {}]

@@ -44,4 +44,5 @@ def as_label(value: Any) -> str:
     """Labels are text; the number 3, or 3.0 as a spreadsheet keeps it, is the label 3."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return unicodedata.normalize("NFC", str(value)).strip()
+    text = str(value)
+    return (text if text.isascii() else unicodedata.normalize("NFC", text).encode(errors="replace").decode()).strip()

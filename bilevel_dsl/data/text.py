@@ -2,11 +2,12 @@
 
 import codecs
 import gzip
+import unicodedata
 import zlib
 from pathlib import Path
 
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.errors import ModelError, Source, Span, suggest
+from bilevel_dsl.problem.errors import Diagnostic, ModelError, Source, Span, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,12 +18,12 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = limits.DATA_BYTES) -> bytes:
+def read_bytes(path: Path, limit: int = limits.DATA_BYTES, *, unpack: bool = True) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     what, mend = f"bytes in {path}", "Split the file, or leave out what the model does not use."
     try:
         limits.within_limit(path.stat().st_size, limit, what, None, mend)
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+        with gzip.open(path) if unpack and path.suffix.lower() == ".gz" else path.open("rb") as stream:
             pieces, size = [], 0
             while piece := stream.read(2**24):
                 pieces.append(piece)
@@ -38,19 +39,34 @@ def read_bytes(path: Path, limit: int = limits.DATA_BYTES) -> bytes:
 
 
 def read_source(path: Path, limit: int = limits.DATA_BYTES) -> Source:
-    text = _decode(read_bytes(path, limit), Span(Source(str(path))))
-    return Source(str(path), text.replace("\r\n", "\n").replace("\r", "\n"))
+    text, encoding = _decode(read_bytes(path, limit), Span(Source(str(path))))
+    text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"))
+    return Source(str(path), text, "" if encoding.startswith("utf") else encoding)
 
 
-def _decode(raw: bytes, span: Span) -> str:
+def encoding_warnings(source: Source) -> list[Diagnostic]:
+    """A file does not say which code page it is in. Numbers are the same in all; only letters could be off."""
+    if not source.guessed_encoding:
+        return []
+    place = source.at(next(k for k, letter in enumerate(source.text) if not letter.isascii()))
+    return [
+        Diagnostic(
+            f"this is not UTF-8, and was read as {source.guessed_encoding}",
+            place,
+            "If letters look wrong, save it as UTF-8.",
+        )
+    ]
+
+
+def _decode(raw: bytes, span: Span) -> tuple[str, str]:
     candidates = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not candidates and b"\0" in raw:
         candidates = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    for encoding in candidates or ["utf-8", "cp1252"]:
+    for encoding in candidates or ["utf-8", "windows-1252", "latin-1"]:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text
+            return text, encoding
     raise ModelError("this is not text in a known encoding", span, "Save it as UTF-8.")

@@ -1,21 +1,25 @@
-"""The value of a relaxation, for the Python interface."""
+"""The value of a relaxation, for the Python interface and for the report."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel_dsl.analysis.big_m import prove_big_m
+from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.methods.solve import analyse
+from bilevel_dsl.methods.supervise import supervise
 from bilevel_dsl.methods.table import METHODS, require_fit
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.errors import choose
 from bilevel_dsl.problem.options import Options
+from bilevel_dsl.problem.result import Result
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
 from bilevel_dsl.reformulate.relaxation import relaxation
 from bilevel_dsl.solvers.choice import Solvers
+from bilevel_dsl.solvers.protocol import Request, Status
 
 
 def relaxation_value(problem: Problem, of: str, integer: bool, options: Options) -> float:
@@ -29,3 +33,31 @@ def relaxation_value(problem: Problem, of: str, integer: bool, options: Options)
     # Without its SOS1 sets a solver cannot misjudge an unbounded relaxation.
     program = replace(program.relaxed(), integer=program.integer & np.bool_(integer))
     return structure.problem.user_value(Solvers(clock=Clock(options.time_limit or math.inf)).solve(program).bound)
+
+
+@dataclass
+class Audit:
+    violation: float = 0.0
+    pessimistic: bool = False
+    relaxation: float | None = None
+    relaxation_solved: bool = False
+
+
+def audit(result: Result, seconds: float) -> Audit:
+    problem, point = result._problem, result._point
+    if problem is None or point is None:
+        return Audit()
+    activity = problem.rows.evaluate(point)
+    violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper) / problem.row_factors
+    found, clock = Audit(float(violation.max(initial=0.0)), bool(problem.pessimistic.any())), Clock(seconds)
+
+    def solve_relaxation() -> None:
+        outcome = Solvers(clock=clock).solve(relaxation(Structure(problem)), Request(gap=1e-7))
+        found.relaxation, found.relaxation_solved = (
+            problem.user_value(outcome.bound),
+            outcome.status is not Status.STOPPED,
+        )
+
+    if problem.follower_count and seconds > 0:
+        supervise(solve_relaxation, clock)
+    return found

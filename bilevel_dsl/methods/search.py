@@ -42,6 +42,7 @@ class Search:
         self.solver_name = "highs" if options.solver == "auto" else options.solver
         self.settings: dict[str, Any] = {}
         self.incumbent, self.bound, self.unbounded = Incumbent(), -math.inf, False
+        self.cause: str | None = None
         self.on_progress: Callable[[Progress], object] | None = None
         self.on_improvement: Callable[[Result], object] | None = None
         self._verifier = Verifier(structure, self.solvers.on(closing))
@@ -175,4 +176,4 @@ class Search:
             notes.append("stopped by the time limit" if self.clock.overdue else "interrupted")
         figures = self._figures(incumbent.value, bound)
         head = status, *figures, self.method, self.solver_name, self.clock.elapsed
-        return Result(*head, self.problem, incumbent.point, tuple(notes), tuple(self._history))
+        return Result(*head, self.problem, incumbent.point, tuple(notes), tuple(self._history), self.cause)

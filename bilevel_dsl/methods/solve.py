@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.scaling import scaled
 from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods.infeasibility import diagnose
 from bilevel_dsl.methods.requirements import refuse_unsolvable
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.methods.supervise import GRACE, supervise
@@ -62,6 +63,8 @@ def solve(job: Job) -> Result:
         if start is not None:
             _take_start(search, start)
         method.run(search, options.settings)
+        if search.result().status == "infeasible":
+            diagnose(search)
 
     try:
         supervise(work, clock)

@@ -11,6 +11,7 @@ _EXCERPT_WIDTH = 140
 class Source:
     name: str
     text: str = field(default="", repr=False)
+    guessed_encoding: str = ""
 
     def at(self, offset: int, length: int = 1) -> "Span":
         line = self.text.count("\n", 0, offset) + 1
@@ -19,7 +20,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Span:
-    """A place in a file. Lines and columns count from 1; 0 means unknown."""
+    """A place in a file. Lines and columns count from 1, and 0 means unknown. A length of 0 marks a table's cell."""
 
     source: Source
     line: int = 0
@@ -38,11 +39,11 @@ class Span:
         text = self.source_line
         if not text:
             return []
-        column = max(self.column, 1) - 1
+        column = max(self.column, 1) - 1 if self.length else 0
         skip = max(0, column - _EXCERPT_WIDTH // 2) if len(text) > _EXCERPT_WIDTH else 0
         shown = "".join(c if c.isprintable() else "?" for c in text[skip : skip + _EXCERPT_WIDTH])
         carets = "^" * max(1, min(self.length, len(shown) - column + skip))
-        return [f"    {shown}", *([f"    {' ' * (column - skip)}{carets}"] if self.column else [])]
+        return [f"    {shown}", *([f"    {' ' * (column - skip)}{carets}"] if self.column and self.length else [])]
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,10 @@ class Diagnostic:
     def render(self, severity: str = "error") -> str:
         head = f"{self.span}: " if self.span else ""
         excerpt = self.span.excerpt() if self.span else []
-        return "\n".join([f"{head}{severity}: {self.message}", *excerpt, *([f"  {self.mend}"] if self.mend else [])])
+        cell = f" (row {self.span.line}, column {self.span.column})" if self.span and not self.span.length else ""
+        return "\n".join(
+            [f"{head}{severity}: {self.message}{cell}", *excerpt, *([f"  {self.mend}"] if self.mend else [])]
+        )
 
 
 class ModelError(Exception):

@@ -42,6 +42,7 @@ class Result:
     _point: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     history: tuple[Progress, ...] = field(default=(), repr=False)
+    cause: str | None = None  # of infeasibility: conflict, unbounded follower or coupling
 
     @property
     def verified(self) -> bool:
@@ -100,7 +101,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         keys = ("status", "objective", "bound", "gap", "method", "solver", "seconds", "verified", "followers")
         content = {"format": FORMAT, **{key: getattr(self, key) for key in (*keys, "variables")}}
-        content |= {"duals": self.duals} if self.duals else {}
+        content |= {key: value for key, value in (("duals", self.duals), ("cause", self.cause)) if value}
         return content | {"notes": list(self.notes), "iterations": [asdict(step) for step in self.iterations]}
 
     def to_json(self) -> str:

@@ -1,0 +1,32 @@
+"""Colouring of `.bl` files for Pygments, which finds this lexer through the package's entry point."""
+
+from typing import Any, ClassVar
+
+from pygments.lexer import RegexLexer, words
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
+
+from bilevel_dsl.language import ast
+
+_OPERATORS = {"and", "or", "not", "where", "if", "then", "else", "complements"}
+
+
+class BilevelLexer(RegexLexer):
+    name = "Bilevel"
+    aliases = ("bl", "bldsl")
+    filenames = ("*.bl",)
+
+    tokens: ClassVar[dict[str, Any]] = {
+        "root": [
+            (r"\s+", Whitespace),
+            (r"#.*", Comment.Single),
+            (r'"(?:[^"\\\n]|\\.)*"', String),
+            (words(sorted(_OPERATORS), suffix=r"\b"), Operator.Word),
+            (words(sorted(ast.RESERVED - _OPERATORS), suffix=r"\b"), Keyword),
+            (words(("binary", "integer", "default", "table", "inf"), suffix=r"\b"), Keyword.Type),
+            (words((*ast.AGGREGATES, *ast.FUNCTIONS, "dual"), suffix=r"(?=\s*\()"), Name.Builtin),
+            (r"(\d+(\.\d+|\.(?!\.))?|\.\d+)([eE][+-]?\d+)?", Number),
+            (r"\w+", Name),
+            (r"=[lgeLGE]=|[<>!]=|\.\.|[-+*/^<>=$]", Operator),
+            (r"[()\[\]{},;:.]", Punctuation),
+        ]
+    }
