@@ -48,7 +48,8 @@ class Grid:
 
 
 def grid_of(name: str, source: Source, numbered: Iterable[tuple[int, Sequence[Cell]]], separator: str = "") -> Grid:
-    rows, lines, used, size = [], [], set(), 0
+    rows, lines, size = [], [], 0
+    used: set[int] = set()
     for line, cells in numbered:
         size += len(cells) + 1
         limits.within_limit(size, limits.TABLE_CELLS, "cells in the table", Span(source), "Split it, or use JSON.")

@@ -52,7 +52,8 @@ class Layout:
 
     def _scalar_rows(self) -> list[tuple[int, ast.Param]] | None:
         """Lines of a name and a value."""
-        grid, found = self._grid, {}
+        grid = self._grid
+        found: dict[int, ast.Param] = {}
         for row, cells in enumerate(grid.rows[:10_000]):
             if (
                 (node := self._param(cells[0]))
@@ -102,7 +103,8 @@ class Layout:
 
     def _keys(self, header: Sequence[Cell], node: ast.Set | ast.Param, spare: list[int]) -> list[int] | None:
         """Each index's column: by its own name, by its set's, or else by position among the spare columns."""
-        names, found = node.domain.names or ((node.name,) if isinstance(node, ast.Set) else ()), {}
+        names = node.domain.names or ((node.name,) if isinstance(node, ast.Set) else ())
+        found: dict[int, int] = {}
         tests = (
             lambda cell, name: as_label(cell) == name,
             lambda cell, name: _folded(cell) == _folded(name),
@@ -207,14 +209,13 @@ class Layout:
 
     def _members(self, node: ast.Set) -> Table:
         grid, arity = self._grid, max(1, len(node.domain.indices))
-        for header, cells in enumerate(grid.rows[:_TITLE_ROWS]):
-            if keys := self._keys(cells, node, []):
-                break
-        else:
-            header, keys = self._first_full_row() - 1 if grid.rows else -1, list(range(arity))
-            header += bool(grid.rows) and self._symbol(grid.rows[header + 1][0]) is node
-        rows = range(header + 1, len(grid.rows))
-        for row in rows if header < 0 or not self._keys(grid.rows[header], node, []) else ():
+        headed = ((row, self._keys(cells, node, [])) for row, cells in enumerate(grid.rows[:_TITLE_ROWS]))
+        if found := next(((row, keys) for row, keys in headed if keys), None):
+            return self._table([[(row, key) for row in range(found[0] + 1, len(grid.rows))] for key in found[1]], None)
+        first = self._first_full_row() if grid.rows else 0
+        first += bool(grid.rows) and self._symbol(grid.rows[first][0]) is node
+        rows, keys = range(first, len(grid.rows)), range(arity)
+        for row in rows:
             if len(grid.rows[row]) > arity:
                 mend = f"Write one member on each line, under the header {','.join(node.domain.names or [node.name])}."
                 raise ModelError(f"this is more than a member of '{node.name}'", grid.at(row, arity), mend)

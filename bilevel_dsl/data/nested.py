@@ -27,6 +27,8 @@ def _is_list(value: Any) -> bool:
 
 def member_table(name: str, value: Any, arity: int, span: Span | None) -> Table:
     """A set's labels, or a subset's lists of labels."""
+    if isinstance(value, range) and arity == 1:
+        return Table((Axis(list(map(str, value)), np.arange(len(value))),), np.ones(len(value)), lambda *_: span)
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)
     example = '["a", "b"]' if arity == 1 else str([["a"] * arity, ["b"] * arity]).replace("'", '"')

@@ -55,9 +55,8 @@ def _panel(chart: Chart) -> list[str]:
     ys, right, bottom = _ticks([y for _, y in points]), _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
 
     def at(x: float, y: float) -> Point:
-        return _LEFT + (x - xs[0]) / (xs[-1] - xs[0]) * (right - _LEFT), bottom - (y - ys[0]) / (ys[-1] - ys[0]) * (
-            bottom - _TOP
-        )
+        across, up = (x - xs[0]) / (xs[-1] - xs[0]), (y - ys[0]) / (ys[-1] - ys[0])
+        return _LEFT + across * (right - _LEFT), bottom - up * (bottom - _TOP)
 
     parts = [
         _text(_LEFT, 16, chart.title, "start", ' font-weight="600"'),
@@ -69,17 +68,16 @@ def _panel(chart: Chart) -> list[str]:
             f'<path d="M{_LEFT} {level:.1f}H{right}" stroke="#e2e2e2"/>',
             _text(_LEFT - 8, level + 4, f"{y:.8g}", "end"),
         ]
-    marks = list(enumerate(chart.categories))[:: len(chart.categories) // 6 + 1] or [(x, f"{x:.6g}") for x in xs]
+    named = [(float(x), label) for x, label in enumerate(chart.categories)]
+    marks = named[:: len(named) // 6 + 1] or [(x, f"{x:.6g}") for x in xs]
     parts += [_text(at(x, ys[0])[0], bottom + 17, label[-16:]) for x, label in marks]
     for number, series in enumerate(chart.series):
-        colour, path = (
-            _COLOURS[number % len(_COLOURS)],
-            " ".join("{:.1f},{:.1f}".format(*at(*point)) for point in series.line),
-        )
+        colour = _COLOURS[number % len(_COLOURS)]
+        path = " ".join("{:.1f},{:.1f}".format(*at(*point)) for point in series.line)
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts += [
-            '<circle cx="{:.1f}" cy="{:.1f}" r="3.5" fill="{}" fill-opacity="0.7"/>'.format(*at(*dot), colour)
-            for dot in series.dots
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5" fill="{colour}" fill-opacity="0.7"/>'
+            for x, y in (at(*dot) for dot in series.dots)
         ]
         if number < _LEGEND_ROWS:
             parts.append(
@@ -94,4 +92,5 @@ def svg(charts: Sequence[Chart]) -> str:
     )
     size, label = f"{_WIDTH} {_HEIGHT * len(charts)}", escape("; ".join(chart.title for chart in charts))
     head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {size}" role="img" aria-label="{label}"'
-    return f'{head} font-family="sans-serif" font-size="12" fill="#333"><rect width="100%" height="100%" fill="#fff"/>{"".join(panels)}</svg>\n'
+    paper = '<rect width="100%" height="100%" fill="#fff"/>'
+    return f'{head} font-family="sans-serif" font-size="12" fill="#333">{paper}{"".join(panels)}</svg>\n'

@@ -17,7 +17,7 @@ from bilevel_dsl.ground.mibs import FlatInstance
 from bilevel_dsl.language import ast
 from bilevel_dsl.methods.bounds import Audit, audit
 from bilevel_dsl.problem.bilevel import LEADER
-from bilevel_dsl.problem.result import Result, figure, percent
+from bilevel_dsl.problem.result import Progress, Result, figure, percent
 
 AUDIT_SECONDS = 10.0
 _ROWS = 500
@@ -66,7 +66,8 @@ def _page(title: str, model: ast.Model | None, result: Result, audit: Audit) -> 
 def _steps(result: Result, key: str) -> Sequence[Point]:
     """A staircase through the recorded values."""
     points: list[Point] = []
-    for step in (*result.history, result):
+    steps: list[Progress | Result] = [*result.history, result]
+    for step in steps:
         if (value := getattr(step, key)) is not None:
             points += [(step.seconds, points[-1][1])] if points else []
             points.append((step.seconds, value))

@@ -59,7 +59,7 @@ def _tables(result: Result) -> Iterator[tuple[str, str, tuple[str, ...], list[Ro
     if problem is None or point is None:
         return
     follower_values = problem.follower_sense * problem.follower_objectives.evaluate(point)
-    groups = problem.follower_names, problem.column_families(duals=False), problem.column_families(duals=True)
+    groups = [list(problem.follower_names), *(problem.column_families(duals=duals) for duals in (False, True))]
     for kind, families, values in zip(("follower", "variable", "dual"), groups, (follower_values, point, point)):
         for family in families:
             rows = zip(family.all_labels(), (values[family.slice] + 0.0).tolist())

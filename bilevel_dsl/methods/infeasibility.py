@@ -7,6 +7,7 @@ import numpy as np
 
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, Ints, mask_of
+from bilevel_dsl.problem.errors import Span
 from bilevel_dsl.problem.names import Catalog
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.relaxation import relaxation
@@ -15,6 +16,7 @@ from bilevel_dsl.solvers.protocol import Request, Status, needs
 
 _SECONDS = 10
 _LISTED = 20
+_MEMBERS = 4
 
 
 def diagnose(search: Search) -> None:
@@ -37,12 +39,16 @@ def diagnose(search: Search) -> None:
 
 
 def _lines(names: Catalog, positions: Ints, lead: str = "") -> list[str]:
-    spans = ((names.name(position), names.span(position)) for position in positions[:_LISTED].tolist())
-    lines = [
-        f"\n  {lead}{name}" + (f"  at {span}:  {span.source_line.strip()[:200]}" if span else "")
-        for name, span in spans
-    ]
-    return lines + [f"\n  and {len(positions) - _LISTED:,} more"] * (len(positions) > _LISTED)
+    """One line for each declaration, with its first members."""
+    groups: dict[Span | str, list[int]] = {}
+    for position in positions.tolist():
+        groups.setdefault(names.span(position) or names.name(position), []).append(position)
+    lines = []
+    for span, members in list(groups.items())[:_LISTED]:
+        more = f" and {len(members) - _MEMBERS:,} more" * (len(members) > _MEMBERS)
+        place = f"\n    {span}:  {span.source_line.strip()[:200]}" if isinstance(span, Span) else ""
+        lines.append(f"\n  {lead}{', '.join(map(names.name, members[:_MEMBERS]))}{more}{place}")
+    return lines + [f"\n  and {len(groups) - _LISTED:,} more"] * (len(groups) > _LISTED)
 
 
 def _conflict(search: Search, program: Program) -> str:
@@ -69,7 +75,7 @@ def _conflict(search: Search, program: Program) -> str:
             rows = np.flatnonzero(relaxed.ray)
             suspects = np.r_[rows, height + np.unique(program.matrix[rows].indices)]
             items = suspects if conflicts(suspects) else items
-        items = _shrunk(items, conflicts, lambda: clock.expired)
+        items = _shrunk(items[::-1], conflicts, lambda: clock.expired)[::-1]  # bounds go first: rows say more
     problem = search.problem
     rows, columns = items[items < height], items[items >= height] - height
     whole = ["\n  with whole numbers for the integer variables"] * bool(program.integer.any())
@@ -114,7 +120,7 @@ def _coupling(search: Search, point: Floats) -> str:
         )
         return f"the rows can all hold, but {what}" + "".join(_lines(problem.row_names, rows))
     which = "some" if structure.pessimistic_blocks.any() else "every"
-    lead = f"the rows can all hold, but at each decision {which} optimal answer of the followers breaks a leader's row, such as:"
+    lead = f"the rows can all hold, but at each decision {which} optimal answer breaks a leader's row, such as:"
     return (
         lead
         + "".join(_lines(problem.row_names, rows))

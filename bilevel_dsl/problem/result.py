@@ -127,4 +127,4 @@ def figure(value: float | None) -> str:
 
 
 def percent(gap: float | None) -> str:
-    return "-" if gap is None else f"{100 * gap:.2f}%" if gap >= 1e-4 or gap < 1e-11 else f"{100 * gap:.2g}%"
+    return "-" if gap is None else f"{100 * gap:.2f}%" if gap >= 1e-4 or gap <= 1e-6 else f"{100 * gap:.2g}%"

@@ -43,7 +43,7 @@ class Run:
 
 
 def expand_patterns(patterns: Sequence[str]) -> list[Path]:
-    paths = []
+    paths: list[Path] = []
     for pattern in patterns:
         found = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern))
         if not found:
@@ -53,7 +53,8 @@ def expand_patterns(patterns: Sequence[str]) -> list[Path]:
 
 
 def _inputs(model: Path, aux: Path | None, data: Sequence[Path]) -> Inputs:
-    files, arguments = {}, []
+    files: dict[str, bytes] = {}
+    arguments: list[str] = []
     for folder, (flag, path) in enumerate(
         [("", model), *([("--aux", aux)] if aux else []), *(("--data", path) for path in data)]
     ):

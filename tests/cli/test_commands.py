@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import generators
 import pytest
@@ -82,3 +83,20 @@ def test_ctrl_c_gives_the_best_verified_point(hard_market):
         process.send_signal(signal.SIGINT)
         result = json.loads(process.communicate(timeout=60)[0])
     assert (process.returncode, result["status"], result["notes"]) == (0, "feasible", ["interrupted"])
+
+
+def test_a_killed_solve_leaves_a_point_to_start_from(hard_market, tmp_path):
+    saved = tmp_path / "best.json"
+    with subprocess.Popen([sys.executable, "-m", "bilevel_dsl", "solve", *hard_market, "-o", saved]) as process:
+        while not saved.exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    done = bldsl("solve", *hard_market, "--start", saved, "--method", "kkt", "--time-limit", 4, "--json")
+    assert json.loads(done.stdout)["objective"] <= json.loads(saved.read_text())["objective"] + 1e-6
+
+
+def test_shell_completion(monkeypatch):
+    for name, value in {"_BLDSL_COMPLETE": "complete_bash", "COMP_WORDS": "bldsl solve --method ben"}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("COMP_CWORD", "3")
+    assert bldsl().stdout.split() == ["benders"]

@@ -126,10 +126,10 @@ def _run_with_products(search: Search) -> None:
     bound_by_lp(search)
     builder, duals = with_duals(structure)
     program = builder.build()
-    side, column, value = entries(sides.matrix - sides.own)
+    side, column, coefficient = entries(sides.matrix - sides.own)
     holder, other, slope = entries(structure.cross)
     rows = np.zeros(len(side) + len(holder), np.int64)
-    products = Products(rows, np.r_[duals[side], holder], np.r_[column, other], np.r_[value, slope])
+    products = Products(rows, np.r_[duals[side], holder], np.r_[column, other], np.r_[coefficient, slope])
     gap = replace(program, cost=np.r_[structure.cost, -sides.rhs], constant=0.0, cost_products=products)
     is_dual = np.arange(program.width) >= problem.width
     priced, own, seen = (
