@@ -1,5 +1,6 @@
 """From a grid to tables: find the header, and tell long from wide."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +13,7 @@ from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, suggest
 
 _TITLE_ROWS = 30
+_TOTAL = re.compile(r"((grand|sub) ?)?(totale?s?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _VALUE_HEADERS = ("value", "values")
 
 Place = tuple[int, int]
@@ -44,7 +46,9 @@ class Layout:
             yield from self._long(header)
             if isinstance(named, ast.Set):
                 yield named.name, self._members(named)
-        elif isinstance(named, ast.Param) and grid.rows:
+        elif not grid.rows:
+            self._warnings.append(Diagnostic("there is nothing in it", Span(grid.source)))
+        elif isinstance(named, ast.Param):
             yield named.name, self._own_table(named, self._first_full_row())
         else:
             mend = suggest(grid.name, self._symbols, "Name it, or its columns of values, after a parameter.")
@@ -192,18 +196,18 @@ class Layout:
         if len(cells) <= down or (len(names) == 1 and len(body) != 1):
             mend = f"Use the header {','.join((*names, node.name))}."
             raise ModelError(f"this table does not fit '{node.name}'", grid.at(header), mend)
-        order = [
-            k for cell in cells[: len(names) - 1] for k, name in enumerate(names) if _folded(cell) == _folded(name)
-        ]
-        if len(set(order)) < len(names) - 1 or len(order) != len(set(order)):
-            flipped = (
-                len(names) == 2 and self._names_index(cells[0], names[1]) and not self._names_index(cells[0], names[0])
-            )
-            order = [1] if flipped else list(range(len(names) - 1))
-        places = [(row, column) for row in body for column in range(down, len(cells))]
+        # Each index that runs down, and its column.
+        named = {k: c for k, name in enumerate(names) for c, cell in enumerate(cells) if _folded(cell) == _folded(name)}
+        if len(names) == 1 or len(named) != down or len(set(named.values())) != down:
+            fits = [self._names_index(cells[0], name) for name in names]
+            named = {1: 0} if fits == [False, True] else {k: k for k in range(len(names) - 1)}
+            if named and cells[0] != "" and not any(fits) and all(is_number(grid.cell(row, 0)) for row in body):
+                mend = f"If they are, head the column '{names[0]}'; if not, add a column of labels."
+                self._warnings.append(Diagnostic("this column's numbers are read as labels", grid.at(header), mend))
+        across = sorted(set(range(len(cells))) - set(named.values() or range(down)))
+        places = [(row, column) for row in body for column in across]
         keys = [
-            [(row, order.index(k)) if k in order else (header, column) for row, column in places]
-            for k in range(len(names))
+            [(row, named[k]) if k in named else (header, column) for row, column in places] for k in range(len(names))
         ]
         return self._table(keys, places)
 
@@ -235,4 +239,15 @@ class Layout:
             places = keys[axis or 0] if values is None or (axis is not None and keys) else values
             return grid.at(*places[entry]) if entry < len(places) else Span(grid.source)
 
-        return Table(tuple(axes), np.ones(len(keys[0])) if values is None else read_numbers(grid, values), locate)
+        table = Table(tuple(axes), np.ones(len(keys[0])) if values is None else read_numbers(grid, values), locate)
+        self._warnings += _doubts(table) if values is not None else []
+        return table
+
+
+def _doubts(table: Table) -> Iterator[Diagnostic]:
+    if not len(table.values):
+        yield Diagnostic("the table has no rows", table.locate(0, None))
+    for number, axis in enumerate(table.axes):
+        if len(axis.keys) > 1 and _TOTAL.match(label := str(axis.keys[-1])):
+            place = table.locate(int(np.argmax(axis.codes)), number)
+            yield Diagnostic(f"'{label}' is read as a member like the others", place, "If it holds sums, delete it.")

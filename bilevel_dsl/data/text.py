@@ -66,7 +66,16 @@ def _decode(raw: bytes, span: Span) -> tuple[str, str]:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
+            if encoding == "utf-8":
+                _refuse_damaged_utf8(raw.decode(errors="replace"), span.source.name)
             continue
         if "\0" not in text:
             return text, encoding
     raise ModelError("this is not text in a known encoding", span, "Save it as UTF-8.")
+
+
+def _refuse_damaged_utf8(text: str, name: str) -> None:
+    """Text in a code page holds next to no valid UTF-8 letters."""
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
+        place = Source(name, text).at(text.index("\ufffd"))
+        raise ModelError("this byte is not UTF-8, as the rest of the file is", place, "Type the character again.")

@@ -13,6 +13,7 @@ TABLES = {
     "long": LONG,
     "wide": WIDE,
     "wide with a corner": "i" + WIDE,
+    "labels last": "007,NA,i\n1.5,2000,Zürich\n-3,0.25,b\n",
     "transposed": "j,Zürich,b\n007,1.5,-3\nNA,2000,0.25\n",
     "columns in another order": "cost,j,i\n1.5,007,Zürich\n2000,NA,Zürich\n-3,007,b\n0.25,NA,b\n",
     "value header": LONG.replace("cost", "Value"),
@@ -114,6 +115,21 @@ def test_an_empty_cell_is_never_zero(tmp_path):
         cost_from(saved(tmp_path, WIDE.replace("-3", "")))
 
 
-def test_an_undeclared_column_warns(tmp_path):
-    with pytest.warns(UserWarning, match="'costs' is not used"):
-        bl.loads(MODEL, saved(tmp_path, "i,j,cost,costs\na,b,1,2\n"))
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("i,j,cost,costs\na,b,1,2\n", "'costs' is not used"),
+        (WIDE + "Total,-1.5,2000.25\n", "'Total' is read as a member"),
+        ("north,south\n1.5,2\n3,4\n", "read as labels"),
+        ("i,j,cost\n", "no rows"),
+    ],
+)
+def test_doubtful_tables_warn(text, words, tmp_path):
+    with pytest.warns(UserWarning, match=words):
+        bl.loads(MODEL, saved(tmp_path, text))
+
+
+def test_one_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
+    (tmp_path / "cost.csv").write_bytes(LONG.encode().replace(b"b,NA", b"b\xff,NA"))
+    with pytest.raises(bl.ModelError, match="cost.csv:5"):
+        cost_from(tmp_path / "cost.csv")
