@@ -8,7 +8,8 @@ from pathlib import Path
 from harness import BLDSL, ROOT, data_file, header, measure, row
 
 TOY = """leader top { var x >= 0, <= 8; minimize goal: x - 4 * y; }
-follower low { var y >= 0; minimize aim: y; a: x + y >= 3; b: y <= 2 * x; c: 2 * x + y <= 12; d: 3 * x - 2 * y <= 4; }"""
+follower low { var y >= 0; minimize aim: y;
+  a: x + y >= 3; b: y <= 2 * x; c: 2 * x + y <= 12; d: 3 * x - 2 * y <= 4; }"""
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--sizes", nargs="+", default=["100x1000", "500x1000", "1000x1000"])

@@ -34,9 +34,9 @@ def average(values: Iterable[float | None], form: str) -> str:
 
 
 def shortfall(run: dict[str, bl.Result], name: str) -> float:
-    """Relative to the best value found, as in the paper."""
+    """The paper's GAP, which is relative to the value obtained."""
     best, found = min(r.objective for r in run.values() if r.objective is not None), run[name].objective
-    return 1.0 if found is None else (found - best) / best if best > 1e-6 else float(found > 1e-6)
+    return 1.0 if found is None else (found - best) / found if found > 1e-6 else 0.0
 
 
 instance("market", "15x15").solve(time_limit=30)  # loads the compiled code

@@ -131,5 +131,5 @@ def test_doubtful_tables_warn(text, words, tmp_path):
 
 def test_one_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
     (tmp_path / "cost.csv").write_bytes(LONG.encode().replace(b"b,NA", b"b\xff,NA"))
-    with pytest.raises(bl.ModelError, match="cost.csv:5"):
+    with pytest.raises(bl.ModelError, match=r"cost\.csv:5"):
         cost_from(tmp_path / "cost.csv")
