@@ -26,7 +26,8 @@ from bilevel_dsl.reformulate.kkt import kkt
 from bilevel_dsl.reformulate.relaxation import relaxation
 from bilevel_dsl.solvers.protocol import Feature
 
-_PATIENCE = 20  # descents without a better point, on each thread, before the proof starts
+_DIVES = 10
+_PATIENCE = 12  # descents without a better point, on each thread, before the proof starts
 _SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
 _WORTH_A_RESTART = 0.02  # of the gap
 
@@ -46,7 +47,7 @@ def run(search: Search) -> None:
             METHODS["kkt"].run(search)
         return
     search.method = "kkt"
-    shaving, value = Shaving(search, big_m), math.inf
+    shaving, value, random = Shaving(search, big_m), math.inf, stream(search, len(walks))
     # A better point lets more be shaved, which is worth more than the tree that is given up for it.
     while not search.finished and search.value < value - search.tolerance():
         value = search.value
@@ -58,11 +59,21 @@ def run(search: Search) -> None:
         if not search.finished:
             for walk in walks:
                 walk.focus(shaving.tight(shaving.box))
-            _walk_all(search, walks, _PATIENCE // 2)
+            with _walking(search, walks[1:] * (search.problem.width > _SMALL)):
+                _dive(search, shaving, walks[0], random)
         search.clock.check()
         if not search.finished and search.value >= value - search.tolerance():
             with _walking(search, walks[1:]), suppress(_Improved):
                 _solve_narrowed(search, big_m, shaving)
+
+
+def _dive(search: Search, shaving: Shaving, walk: PadmWalk, random: np.random.Generator) -> None:
+    """Starts from the shaved box reach optima that shaking the incumbent does not."""
+    with search.clock.phase(search.clock.remaining / 4) as clock:
+        for _ in range(_DIVES):
+            if not (clock.expired or search.finished):
+                walk.restart_from(shaving.dive(random))
+        walk.until_stalled(_PATIENCE // 2, clock)
 
 
 def _walk_all(search: Search, walks: list[PadmWalk], patience: int) -> None:

@@ -87,8 +87,8 @@ class Shaving:
             return replace(box, bound=max(box.bound, outcome.bound), slack=None)
         return replace(box, bound=outcome.bound, slack=self._slacks @ outcome.point - self._sides.rhs > _POSITIVE)
 
-    def _part(self, side: int, lower: float, upper: float) -> Box:
-        box = replace(self.box, lower=self.box.lower.copy(), upper=self.box.upper.copy())
+    def _part(self, whole: Box, side: int, lower: float, upper: float) -> Box:
+        box = replace(whole, lower=whole.lower.copy(), upper=whole.upper.copy())
         box.lower[side], box.upper[side] = lower, upper
         return self._evaluated(box)
 
@@ -122,5 +122,18 @@ class Shaving:
                 return
             cut = low + (high - low) / 2**probe if from_below else high - (high - low) / 2**probe
             end, rest = ((low, cut), (cut, high)) if from_below else ((cut, high), (low, cut))
-            if self._part(side, *end).bound >= self.cutoff:
-                self.box = self._part(side, *rest)
+            if self._part(self.box, side, *end).bound >= self.cutoff:
+                self.box = self._part(self.box, side, *rest)
+
+    def dive(self, random: np.random.Generator) -> Floats:
+        """Promising duals: halve the ranges in random order, keeping the half with the better bound."""
+        box = self.box
+        for side in random.permutation(self._probed).tolist():
+            low, high = box.lower[side], box.upper[side]
+            if high - low >= 1e-6:
+                halves = [self._part(box, side, *ends) for ends in ((low, (low + high) / 2), ((low + high) / 2, high))]
+                best = min(halves[:: random.choice([1, -1])], key=lambda half: half.bound)
+                if best.bound >= self.cutoff:
+                    break
+                box = best
+        return np.where(self._sides.equality, 0.0, (box.lower + box.upper) / 2).clip(0)

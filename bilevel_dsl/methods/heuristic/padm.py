@@ -82,11 +82,7 @@ class PadmWalk:
         while idle < patience and self._duals is not None and not (clock.expired or self._search.finished):
             before = self._search.value
             self._step(self._duals)
-            idle = (
-                0
-                if self._search.value < before - self._search.tolerance() or before == math.inf > self._search.value
-                else idle + 1
-            )
+            idle = 0 if self._search.value < before - self._search.tolerance() else idle + 1
 
     def focus(self, tight: Mask) -> None:
         """Every better point has these sides tight, so look only there, and afresh."""
@@ -94,9 +90,17 @@ class PadmWalk:
         faces.program = with_tight(faces.program, faces.sides, tight)
         self._value = math.inf
 
+    def restart_from(self, duals: Floats) -> None:
+        value, duals = self._padm.descend(duals, self._weight(), 4.0, _WALK_STEPS)
+        if value < self._value:
+            self._value, self._duals = value, duals
+
+    def _weight(self) -> float:
+        return self._padm.base * 10 ** self._random.uniform(-0.5, 1.5)
+
     def _step(self, duals: Floats) -> None:
         padm, random, point = self._padm, self._random, self._search.incumbent.point
-        weight, noise, kind = padm.base * 10 ** random.uniform(-0.5, 1.5), np.ones(len(duals)), random.integers(3)
+        weight, noise, kind = self._weight(), np.ones(len(duals)), random.integers(3)
         if point is None or kind == 0:
             noise = np.exp(random.normal(0, 1.5, len(duals)))
         elif kind == 1:
