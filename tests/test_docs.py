@@ -46,4 +46,6 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
 
 def test_every_method_and_option_is_documented():
     text = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
-    assert not [name for method in METHODS.values() for name in (method.name, *method.settings) if f"`{name}`" not in text]
+    assert not [
+        name for method in METHODS.values() for name in (method.name, *method.settings) if f"`{name}`" not in text
+    ]

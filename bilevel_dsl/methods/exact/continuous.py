@@ -1,16 +1,18 @@
 """`auto`'s route for large continuous linear problems: a good point, narrower duals, then the KKT program."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bilevel_dsl.analysis.big_m import BigM, prove_big_m
 from bilevel_dsl.analysis.propagation import propagate
 from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.methods.exact import dual_tree
 from bilevel_dsl.methods.exact.dual_shaving import Shaving, can_shave
 from bilevel_dsl.methods.exact.single_level import solve_single_level
 from bilevel_dsl.methods.heuristic.faces import with_tight
@@ -19,7 +21,7 @@ from bilevel_dsl.methods.parallel import run_all, stream
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.methods.table import METHODS
 from bilevel_dsl.problem.arrays import activity_range
-from bilevel_dsl.problem.clock import OutOfTime
+from bilevel_dsl.problem.clock import Clock, OutOfTime
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
@@ -30,9 +32,12 @@ _DIVES = 10
 _PATIENCE = 12  # descents without a better point, on each thread, before the proof starts
 _SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
 _WORTH_A_RESTART = 0.02  # of the gap
+_TREE_HEAD_START = 3  # on one thread, as a multiple of the time used so far
+
+Task = Callable[[Clock], None]
 
 
-class _Improved(Exception):
+class _Overtaken(Exception):
     pass
 
 
@@ -43,28 +48,28 @@ def run(search: Search) -> None:
     if search.finished:
         return
     if search.incumbent.point is None or not can_shave(big_m):
-        with _walking(search, walks[1:]):
+        with _beside(search, _endless(walks[1:])):
             METHODS["kkt"].run(search)
         return
     search.method = "kkt"
     shaving, value, random = Shaving(search, big_m), math.inf, stream(search, len(walks))
+    helpers = _endless(walks[1:]) if search.problem.width > _SMALL else []
     # A better point lets more be shaved, which is worth more than the tree that is given up for it.
     while not search.finished and search.value < value - search.tolerance():
         value = search.value
         with (
-            _walking(search, walks[1:] * (search.problem.width > _SMALL)),
+            _beside(search, helpers),
             search.clock.phase(search.clock.remaining / 2) as clock,
         ):
             shaving.run(clock)
         if not search.finished:
             for walk in walks:
                 walk.focus(shaving.tight(shaving.box))
-            with _walking(search, walks[1:] * (search.problem.width > _SMALL)):
+            with _beside(search, helpers):
                 _dive(search, shaving, walks[0], random)
         search.clock.check()
         if not search.finished and search.value >= value - search.tolerance():
-            with _walking(search, walks[1:]), suppress(_Improved):
-                _solve_narrowed(search, big_m, shaving)
+            _prove(search, big_m, shaving, walks)
 
 
 def _dive(search: Search, shaving: Shaving, walk: PadmWalk, random: np.random.Generator) -> None:
@@ -81,11 +86,15 @@ def _walk_all(search: Search, walks: list[PadmWalk], patience: int) -> None:
         run_all(search, lambda walk: walk.until_stalled(patience, clock), walks)
 
 
+def _endless(walks: list[PadmWalk]) -> list[Task]:
+    return [partial(walk.until_stalled, math.inf) for walk in walks]
+
+
 @contextmanager
-def _walking(search: Search, walks: list[PadmWalk]) -> Iterator[None]:
-    """The walks go on beside the block's work."""
-    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks) + 1) as pool:
-        running = [pool.submit(walk.until_stalled, math.inf, clock) for walk in walks]
+def _beside(search: Search, tasks: list[Task]) -> Iterator[None]:
+    """The tasks go on for as long as the block's work."""
+    with search.clock.phase() as clock, ThreadPoolExecutor(len(tasks) + 1) as pool:
+        running = [pool.submit(task, clock) for task in tasks]
         try:
             yield
         finally:
@@ -93,6 +102,16 @@ def _walking(search: Search, walks: list[PadmWalk]) -> Iterator[None]:
         for future in running:
             with suppress(OutOfTime):
                 future.result()
+
+
+def _prove(search: Search, big_m: BigM, shaving: Shaving, walks: list[PadmWalk]) -> None:
+    """Neither the tree on the duals nor the KKT program is the faster on every instance, so they race."""
+    tree = partial(dual_tree.branch, search, shaving, walks[0].restart_from)
+    if len(walks) == 1:
+        with search.clock.phase(min(search.clock.remaining / 4, _TREE_HEAD_START * search.clock.elapsed)) as clock:
+            tree(clock)
+    with _beside(search, [tree, *_endless(walks[2:])] if walks[1:] else []), suppress(_Overtaken):
+        _solve_narrowed(search, big_m, shaving)
 
 
 def _solve_narrowed(search: Search, big_m: BigM, shaving: Shaving) -> None:
@@ -112,9 +131,9 @@ def _solve_narrowed(search: Search, big_m: BigM, shaving: Shaving) -> None:
         return
     value = search.value
 
-    def give_up_if_improved() -> None:
-        if search.value < value - _WORTH_A_RESTART * (value - search.bound):
-            raise _Improved
+    def give_up_if_overtaken() -> None:
+        if search.finished or search.value < value - _WORTH_A_RESTART * (value - search.bound):
+            raise _Overtaken
 
     program = with_tight(reformulation.program, sides, tight)
-    solve_single_level(search, program, ceiling=shaving.cutoff, watch=give_up_if_improved)
+    solve_single_level(search, program, ceiling=shaving.cutoff, watch=give_up_if_overtaken)

@@ -5,6 +5,7 @@ with those sides tight cannot beat the incumbent, the box is discarded. The LP h
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from bilevel_dsl.reformulate.relaxation import relaxation
 from bilevel_dsl.solvers.protocol import Request, Status
 
 _POSITIVE = 1e-7
+_POINT = 1e-6
 _PROBES = 4  # a half, a quarter, ... of the range, from each end
 _WORTH_ANOTHER_PASS = 0.04
 
@@ -48,7 +50,7 @@ class Shaving:
         stationarity = self._sides.own[:, structure.follower_columns].T.tocsr()
         self._rows = stationarity.indptr.astype(np.int32), stationarity.indices.astype(np.int32), stationarity.data
         self._costs = structure.cost[structure.follower_columns]
-        self._probed = np.flatnonzero(touches(self._sides.matrix, structure.linking))
+        self.probed = np.flatnonzero(touches(self._sides.matrix, structure.linking))
         self._solver = search.solvers.free.open()
         self.cutoff = search.cutoff  # the lowest that anything was discarded against
         self.box = Box(big_m.duals.lower.copy(), big_m.duals.upper.copy())
@@ -92,48 +94,58 @@ class Shaving:
         box.lower[side], box.upper[side] = lower, upper
         return self._evaluated(box)
 
-    @property
-    def is_empty(self) -> bool:
-        return self.box.bound >= self.cutoff
+    def halves(self, box: Box, side: int) -> list[Box]:
+        """Empty for a range that is down to a point."""
+        low, high = box.lower[side], box.upper[side]
+        ranges = ((low, (low + high) / 2), ((low + high) / 2, high)) if high - low >= _POINT else ()
+        return [self._part(box, side, *ends) for ends in ranges]
+
+    def discards(self, box: Box) -> bool:
+        return box.bound >= self.cutoff
 
     def run(self, clock: Clock) -> None:
-        """Pass after pass, while the box still shrinks."""
-        first = np.maximum((self.box.upper - self.box.lower)[self._probed], 1e-12)
-        while len(first) and not (self.is_empty or clock.expired):
-            before = ((self.box.upper - self.box.lower)[self._probed] / first).mean()
-            for side in self._probed.tolist():
-                for from_below in (True, False):
-                    self._shave(side, from_below)
-                if self.is_empty or clock.expired:
-                    break
-                if (
-                    self.tight(self.box) & (self._sides.column >= 0) & self._live[self._sides.column]
-                ).sum() > 0.25 * self._live.sum():
-                    self._reload()
+        """Shave the box that holds every better point."""
+        for box in self.steps(self.box, clock, _WORTH_ANOTHER_PASS):
+            self.box = box
             self._search.raise_bound(min(self.box.bound, self.cutoff))
-            if ((self.box.upper - self.box.lower)[self._probed] / first).mean() >= before * (1 - _WORTH_ANOTHER_PASS):
-                break
-        self._search.raise_bound(min(self.box.bound, self.cutoff))
+            at_bound = self.tight(self.box) & (self._sides.column >= 0) & self._live[self._sides.column]
+            if at_bound.sum() > 0.25 * self._live.sum():
+                self._reload()
 
-    def _shave(self, side: int, from_below: bool) -> None:
+    def steps(self, box: Box, clock: Clock, worthwhile: float) -> Iterator[Box]:
+        """The box, then ever smaller ones, for as long as a pass over the sides takes off this share."""
+        yield box
+        first, before = np.maximum((box.upper - box.lower)[self.probed], 1e-12), math.inf
+        while len(first) and (size := ((box.upper - box.lower)[self.probed] / first).mean()) < before * (
+            1 - worthwhile
+        ):
+            before = size
+            for side in self.probed.tolist():
+                if self.discards(box) or clock.expired:
+                    return
+                box = self._shaved(self._shaved(box, side, from_below=True), side, from_below=False)
+                yield box
+
+    def _shaved(self, box: Box, side: int, *, from_below: bool) -> Box:
         for probe in range(1, _PROBES + 1):
-            low, high = self.box.lower[side], self.box.upper[side]
-            if self.is_empty or high - low < 1e-6:
-                return
+            low, high = box.lower[side], box.upper[side]
+            if self.discards(box) or high - low < _POINT:
+                break
             cut = low + (high - low) / 2**probe if from_below else high - (high - low) / 2**probe
             end, rest = ((low, cut), (cut, high)) if from_below else ((cut, high), (low, cut))
-            if self._part(self.box, side, *end).bound >= self.cutoff:
-                self.box = self._part(self.box, side, *rest)
+            if self.discards(self._part(box, side, *end)):
+                box = self._part(box, side, *rest)
+        return box
+
+    def centre(self, box: Box) -> Floats:
+        return np.where(self._sides.equality, 0.0, (box.lower + box.upper) / 2).clip(0)
 
     def dive(self, random: np.random.Generator) -> Floats:
         """Promising duals: halve the ranges in random order, keeping the half with the better bound."""
         box = self.box
-        for side in random.permutation(self._probed).tolist():
-            low, high = box.lower[side], box.upper[side]
-            if high - low >= 1e-6:
-                halves = [self._part(box, side, *ends) for ends in ((low, (low + high) / 2), ((low + high) / 2, high))]
-                best = min(halves[:: random.choice([1, -1])], key=lambda half: half.bound)
-                if best.bound >= self.cutoff:
-                    break
-                box = best
-        return np.where(self._sides.equality, 0.0, (box.lower + box.upper) / 2).clip(0)
+        for side in random.permutation(self.probed).tolist():
+            best = min(self.halves(box, side)[:: random.choice([1, -1])], key=lambda half: half.bound, default=box)
+            if self.discards(best):
+                break
+            box = best
+        return self.centre(box)
