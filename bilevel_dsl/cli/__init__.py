@@ -26,4 +26,5 @@ def main() -> None:
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(int(leaving.code or 0))
+        gc.freeze()  # spares the collection at exit
         raise
