@@ -17,12 +17,14 @@ def licensing(size: str) -> bl.Model:
     return bl.load(ROOT / "benchmarks" / "licensing.bl", data)
 
 
-SIZES = ["bfndl:90x30", "bfndl:300x50", "bfndl:900x100", "bfndl_harm:30x10", "licensing:30x40"]
-given = arguments(__doc__, SIZES, 15).parse_args()
-header("model", *METHODS, "single MILP")
+SIZES = ["bfndl:90x30", "bfndl:300x50", "bfndl_harm:30x10", "licensing:30x40"]
+parser = arguments(__doc__, SIZES, 10)
+parser.add_argument("--methods", nargs="+", default=METHODS)
+given = parser.parse_args()
+header("model", *given.methods, "single MILP")
 for entry in given.sizes:
     name, size = entry.split(":")
     model = licensing(size) if name == "licensing" else instance(name, size)
-    results = [model.solve(method, solver=given.solver, time_limit=given.limit) for method in METHODS]
+    results = [model.solve(method, solver=given.solver, time_limit=given.limit) for method in given.methods]
     results.append(model.solve("strong-duality", solver=given.solver, big_m=GUESSED_M, time_limit=given.limit))
     row([f"{name} {size}", *cells(results, maximise=name == "licensing")])

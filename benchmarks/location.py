@@ -10,7 +10,7 @@ METHODS = {
     "pricing": ("auto", "ls-vnd", "ls-gen", "vns", "kkt", "strong-duality"),
 }
 SIZES = ["preferences:50x50", "preferences:500x1000", "pricing:20x40", "pricing:40x100"]
-given = arguments(__doc__, SIZES, 15).parse_args()
+given = arguments(__doc__, SIZES, 10).parse_args()
 
 header("model", "first solve, s", "later solves, s")
 for name in METHODS:

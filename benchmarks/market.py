@@ -10,7 +10,7 @@ import bilevel_dsl as bl
 HEURISTICS = ("epia", "fgpa", "hyba", "padm")
 STARTED = "kkt from hyba"
 
-parser = arguments(__doc__, ["10x10", "25x25", "25x75"], 20)
+parser = arguments(__doc__, ["10x10", "25x25", "25x75"], 15)
 parser.add_argument("--instances", type=int, default=3)
 parser.add_argument("--synthetic", action="store_true", help="the paper's second generator")
 parser.add_argument("--exact", nargs="*", default=["strong-duality", "kkt", STARTED], help="beside auto")

@@ -50,6 +50,8 @@ def _continuous(search: Search) -> None:
 
 _RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 2))
 _BRIEF_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 10, nodes=200))
+# Benders solves the relaxation too, and on a large model faster than one MILP does.
+_GLANCE = Step("relaxation", lambda search: try_relaxation(search, min(search.clock.remaining / 10, 1.0)))
 _LOCAL_SEARCH = Step("local search", _local_search)
 
 
@@ -66,7 +68,8 @@ def route(structure: Structure, options: Options) -> list[Step]:
     if fits("hyba") and not structure.problem.integer.any() and len(structure.fact(follower_sides)) >= _MANY_SIDES:
         return [_RELAXATION, Step("padm search, dual shaving and kkt", _continuous)]
     if fits("strong-duality"):
-        return [_RELAXATION, _method(_by_duality(structure))]
+        name = _by_duality(structure)
+        return [_GLANCE if name == "benders" else _RELAXATION, _method(name)]
     if not fits("branch-and-cut"):
         _require_one_of(structure, "kkt", "branch-and-cut")
         return [_RELAXATION, _method("kkt")]

@@ -90,10 +90,17 @@ class _Benders:
         no_good = model.no_good(decision)
         cuts = [replace(no_good, matrix=widen(no_good.matrix[:, columns], width))]
         if self._loop.settle(decision):
-            cuts.append(violated(self._cuts(point, None), point))
-            answer = search.response.followers.solve(decision)
-            if answer.status is Status.OPTIMAL:
-                optimal = OptimalValues(search.structure.block_values(answer.point), model.ceilings(answer.point))
-                cuts.append(violated(self._cuts(point, optimal), point))
+            # Where the master's value is right, no cut is violated, and showing that can be the slowest LP of all.
+            if abs(decomposition.master.value(point) - search.value) > search.tolerance():
+                cuts += self._subproblem_cuts(point, decision)
             search.end_iteration()
         return Rows.join(cuts, width)
+
+    def _subproblem_cuts(self, point: Floats, decision: Floats) -> list[Rows]:
+        search, cuts = self._search, [violated(self._cuts(point, None), point)]
+        answer = search.response.followers.solve(decision)
+        if answer.status is Status.OPTIMAL:
+            ceilings = self._decomposition.model.ceilings(answer.point)
+            optimal = OptimalValues(search.structure.block_values(answer.point), ceilings)
+            cuts.append(violated(self._cuts(point, optimal), point))
+        return cuts
