@@ -5,6 +5,7 @@ from helpers import MODELS, UNPROVED, assert_optimum, close, error_of, toy
 from oracle import WORDINGS, optimum, random_case, text_of
 
 import bilevel_dsl as bl
+from bilevel_dsl.methods.exact.cut_loop import CutLoop
 
 
 @pytest.mark.parametrize("leader", ["binary", "integer"])
@@ -142,3 +143,20 @@ def test_convex_quadratic_follower(method):
 def test_nonconvex_follower_is_refused_by_name(objective):
     message = error_of(toy("minimize g: a;", f"var a >= 0, <= 1; var b >= 0, <= 1; {objective};"))
     assert "not convex: 'loss'" in message
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip", "gurobi"])
+@pytest.mark.parametrize("rounds", [2, 3, 5])
+def test_a_tree_that_is_stopped_claims_no_more_than_it_has_shown(rounds, solver, monkeypatch):
+    model, settle, calls = bl.load(MODELS / "bfndl_harm.bl", generators.bfndl_harm(20, 8, 3)), CutLoop.settle, []
+    best = model.solve("benders").objective
+
+    def settle_then_stop(loop, decision):
+        calls.append(settle(loop, decision))
+        if len(calls) == rounds:
+            loop.search.clock.stop()
+        return calls[-1]
+
+    monkeypatch.setattr(CutLoop, "settle", settle_then_stop)
+    assert model.solve("benders", solver=solver).bound <= best + 1e-4
+    assert len(calls) >= rounds

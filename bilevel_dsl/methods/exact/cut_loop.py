@@ -93,4 +93,5 @@ class CutLoop:
             if outcome.point is None or search.finished:
                 return
             points = {point.tobytes(): point for point in [outcome.point, *found[::-1]]}
-            program = program.with_rows(Rows.join([separate(point) for point in points.values()], program.width))
+            cuts = [separate(point) for point in points.values() if not search.finished]
+            program = program.with_rows(Rows.join(cuts, program.width))
