@@ -28,6 +28,7 @@ def run(search: Search) -> None:
     with recording(search, location.sites.ceiling) as record:
         record.raise_bound(simple_bound(location))
         walks = [Walk(location, record, stream(search, run), run) for run in range(search.threads)]
+        walks[0].step()  # a first run compiles here, which must not use up the search's share of the time
         with search.clock.phase(search.clock.remaining / 2) as clock:
             run_all(search, lambda walk: walk.until_stalled(_PATIENCE * len(location.sites), clock), walks)
         record.flush()
