@@ -11,3 +11,5 @@ kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy"
 vector_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"reassoc", "nsz"})
 # A call that takes arrays costs more than a short body does.
 inlined = njit(inline="always", error_model="numpy")
+# For kernels that only other kernels call. Without a Python entry they compile sooner, and must not be called from it.
+inner = njit(nogil=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")

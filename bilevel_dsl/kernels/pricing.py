@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bilevel_dsl.kernels import kernel
+from bilevel_dsl.kernels import inner, kernel
 from bilevel_dsl.problem.arrays import Floats, Mask
 
 _TIE = 1e-9
 _BETTER = 1e-7
 
 
-@kernel
+@inner
 def answer(table: Any, opened: Mask, prices: Floats, work: Floats) -> float:
     """The profit. Leaves each chooser's saving and its gain to the leader in `work[0]` and `work[1]`."""
     setup, worth, weight, extra = table[:4]
@@ -35,7 +35,7 @@ def answer(table: Any, opened: Mask, prices: Floats, work: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def best_price(table: Any, site: int, work: Floats) -> tuple[float, float]:
     """For a site that `answer` left out: its best price, and the profit that it adds. One pass over thresholds."""
     setup, worth, weight, extra, lowest, highest = table
@@ -69,7 +69,7 @@ def best_price(table: Any, site: int, work: Floats) -> tuple[float, float]:
         price = max(threshold[k], lowest[site])
 
 
-@kernel
+@inner
 def reprice(table: Any, opened: Mask, prices: Floats, site: int, work: Floats) -> float:
     """Give one open site its best price. Returns the profit."""
     opened[site] = False
@@ -79,7 +79,7 @@ def reprice(table: Any, opened: Mask, prices: Floats, site: int, work: Floats) -
     return rest + added
 
 
-@kernel
+@inner
 def flip_descent(table: Any, opened: Mask, prices: Floats, work: Floats) -> float:
     """Local search over single prices."""
     value, unchanged = answer(table, opened, prices, work), 0
@@ -127,7 +127,7 @@ def best_move(
     return least, best, add, drop, chosen
 
 
-@kernel
+@inner
 def raise_together(table: Any, opened: Mask, prices: Floats, work: Floats) -> None:
     """The highest prices at which every buyer stays where it is, which no single price move can reach."""
     _, worth, weight, extra, _, highest = table
@@ -176,7 +176,7 @@ def descend(
             opened[add], prices[add] = True, price
 
 
-@kernel
+@inner
 def _randomise(table: Any, prices: Floats, site: int) -> None:
     """Between the lowest price and the most that anyone would pay."""
     lowest, top = table[4][site], table[4][site]
