@@ -7,7 +7,9 @@ Every follower's row must be one of:
 For a binary decision such a follower's polytope is a simplex, so it is integral.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,10 +21,19 @@ from bilevel_dsl.problem.names import Catalog, first_offender
 TIE = 1e-9  # in a block's weighted units
 _SLACK = 1e-12
 
+Found = TypeVar("Found")
+
 
 class Mismatch(Exception):
     def __init__(self, why: Diagnostic) -> None:
         self.why = why
+
+
+def or_mismatch(recognise: Callable[[Structure], Found], structure: Structure) -> Found | Diagnostic:
+    try:
+        return recognise(structure)
+    except Mismatch as mismatch:
+        return mismatch.why
 
 
 def refuse(where: Mask, names: Catalog, message: str) -> None:
@@ -46,10 +57,7 @@ class Choices:
 
 def recognise_choices(structure: Structure) -> Choices | Diagnostic:
     """The structure, or the first thing that prevents it."""
-    try:
-        return _recognise(structure)
-    except Mismatch as mismatch:
-        return mismatch.why
+    return or_mismatch(_recognise, structure)
 
 
 def _recognise(structure: Structure) -> Choices:

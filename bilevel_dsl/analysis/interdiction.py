@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_dsl.analysis.choices import Mismatch, gates, refuse, turned_rows
+from bilevel_dsl.analysis.choices import gates, or_mismatch, refuse, turned_rows
 from bilevel_dsl.analysis.steps import row_steps
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, entries
@@ -39,10 +39,7 @@ class Knapsacks:
 
 
 def recognise_interdiction(structure: Structure) -> Interdiction | Diagnostic:
-    try:
-        return _recognise(structure)
-    except Mismatch as mismatch:
-        return mismatch.why
+    return or_mismatch(_recognise, structure)
 
 
 def _recognise(structure: Structure) -> Interdiction:

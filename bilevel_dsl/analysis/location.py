@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_dsl.analysis.choices import TIE, Choices, Mismatch, recognise_choices, refuse, tie_levels
+from bilevel_dsl.analysis.choices import TIE, Choices, Mismatch, or_mismatch, recognise_choices, refuse, tie_levels
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, entries, group_max, group_min, mask_of, touches
 from bilevel_dsl.problem.errors import Diagnostic
@@ -93,10 +93,7 @@ def recognise_location(structure: Structure) -> Preferences | Pricing | Diagnost
     choices = structure.fact(recognise_choices)
     if not isinstance(choices, Choices):
         return choices
-    try:
-        return _Recogniser(structure, choices).location()
-    except Mismatch as mismatch:
-        return mismatch.why
+    return or_mismatch(lambda given: _Recogniser(given, choices).location(), structure)
 
 
 class _Recogniser:

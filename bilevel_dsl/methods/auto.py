@@ -16,7 +16,7 @@ from bilevel_dsl.methods.exact import enumeration, knapsack_interdiction
 from bilevel_dsl.methods.heuristic.flips import DecisionValues, descend
 from bilevel_dsl.methods.relaxation import try_relaxation
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.methods.table import METHODS
+from bilevel_dsl.methods.table import METHODS, fitting
 from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.reformulate.strong_duality import unbounded_sides
@@ -84,7 +84,7 @@ def _require_one_of(structure: Structure, *names: str) -> None:
     obstacles = [METHODS[name].obstacle(structure) for name in names]
     if found := [obstacle for obstacle in obstacles if obstacle and all(obstacles)]:
         reasons = "; ".join(f"for {name}, {obstacle.message}" for name, obstacle in zip(names, found))
-        others = [name for name, method in METHODS.items() if name != "auto" and not method.obstacle(structure)]
+        others = fitting(structure)
         advice = f"Methods that fit: {', '.join(others)}." if others else "As it stands, an optimum may not even exist."
         raise ModelError(
             f"no exact method fits this model: {reasons}", found[-1].span, f"{found[-1].mend} {advice}".strip()

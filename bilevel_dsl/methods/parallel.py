@@ -1,15 +1,18 @@
 """Independent tasks on the search's threads."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import numpy as np
 
 from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.clock import Clock, OutOfTime
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
+Background = Callable[[Clock], None]
 
 
 def run_all(
@@ -24,3 +27,17 @@ def run_all(
 def stream(search: Search, number: int) -> np.random.Generator:
     """A run's random numbers depend on the seed and its number, never on the threads."""
     return np.random.default_rng([search.options.seed, number])
+
+
+@contextmanager
+def beside(search: Search, tasks: list[Background]) -> Iterator[None]:
+    """The tasks go on for as long as the block's work."""
+    with search.clock.phase() as clock, ThreadPoolExecutor(len(tasks) + 1) as pool:
+        running = [pool.submit(task, clock) for task in tasks]
+        try:
+            yield
+        finally:
+            clock.stop()
+        for future in running:
+            with suppress(OutOfTime):
+                future.result()

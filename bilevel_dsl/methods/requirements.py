@@ -29,9 +29,9 @@ def refuse_unsolvable(structure: Structure) -> None:
         message = f"the follower is not convex: '{structure.objective_name(block)}' is not {shape} in its own variables"
         mend = "A follower minimises a convex objective or maximises a concave one; check the signs of its squares."
         faults.append(Diagnostic(message, problem.objective_names.span(owner), mend))
-    curved = np.isin(np.arange(problem.height), problem.rows.products.row) & structure.follower_rows
+    curved = mask_of(problem.rows.products.row, problem.height) & structure.follower_rows
     mend = "Write it linearly; a product with a binary factor can be replaced by bounds such as y <= cap * x."
-    priced = np.isin(np.arange(problem.height), problem.dual_rows) & structure.rows_in(structure.integer_blocks)
+    priced = mask_of(problem.dual_rows, problem.height) & structure.rows_in(structure.integer_blocks)
     found = (
         first_offender(curved, problem.row_names, "the follower's constraint {} multiplies variables", mend),
         first_offender(

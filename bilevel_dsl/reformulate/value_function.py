@@ -44,12 +44,6 @@ class ValueModel:
     def digits_at(self, decision: Floats) -> Floats:
         return self.digits.of(decision[self.digits.columns])
 
-    def lifted(self, point: Floats) -> Floats:
-        """The point with its digits; other added columns are left at zero."""
-        full = np.r_[point[: self.structure.problem.width], np.zeros(self.program.width - self.structure.problem.width)]
-        full[self.digits.digit_column] = self.digits_at(point)
-        return full
-
     def no_good(self, decision: Floats) -> Rows:
         """Some digit differs from this decision's."""
         digits, columns = self.digits_at(decision), self.digits.digit_column

@@ -19,6 +19,7 @@ from bilevel_dsl.problem.arrays import (
     activity_range,
     entries,
     keep_columns,
+    mask_of,
     scale_rows,
     sparse,
     stack,
@@ -227,9 +228,7 @@ class _Screen:
     def __init__(self, structure: Structure, aims: Targets) -> None:
         problem, (lower, upper) = structure.problem, structure.fact(implied_box)
         own = np.flatnonzero(
-            ~structure.follower_rows
-            & ~structure.coupling_rows
-            & ~np.isin(np.arange(problem.height), problem.rows.products.row)
+            ~structure.follower_rows & ~structure.coupling_rows & ~mask_of(problem.rows.products.row, problem.height)
         )
         matrix = stack([aims.matrix, problem.matrix[own], -problem.matrix[own]], problem.width)
         self._limit = np.r_[aims.limit, problem.row_upper[own], -problem.row_lower[own]]

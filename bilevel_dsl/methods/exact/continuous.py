@@ -1,9 +1,7 @@
 """`auto`'s route for large continuous linear problems: a good point, narrower duals, then the KKT program."""
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -17,11 +15,10 @@ from bilevel_dsl.methods.exact.dual_shaving import Shaving, can_shave
 from bilevel_dsl.methods.exact.single_level import solve_single_level
 from bilevel_dsl.methods.heuristic.faces import with_tight
 from bilevel_dsl.methods.heuristic.padm import PadmWalk
-from bilevel_dsl.methods.parallel import run_all, stream
+from bilevel_dsl.methods.parallel import Background, beside, run_all, stream
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.methods.table import METHODS
 from bilevel_dsl.problem.arrays import activity_range
-from bilevel_dsl.problem.clock import Clock, OutOfTime
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
@@ -33,8 +30,6 @@ _PATIENCE = 12  # descents without a better point, on each thread, before the pr
 _SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
 _WORTH_A_RESTART = 0.02  # of the gap
 _TREE_HEAD_START = 3  # on one thread, as a multiple of the time used so far
-
-Task = Callable[[Clock], None]
 
 
 class _Overtaken(Exception):
@@ -48,7 +43,7 @@ def run(search: Search) -> None:
     if search.finished:
         return
     if search.incumbent.point is None or not can_shave(big_m):
-        with _beside(search, _endless(walks[1:])):
+        with beside(search, _endless(walks[1:])):
             METHODS["kkt"].run(search)
         return
     search.method = "kkt"
@@ -58,14 +53,14 @@ def run(search: Search) -> None:
     while not search.finished and search.value < value - search.tolerance():
         value = search.value
         with (
-            _beside(search, helpers),
+            beside(search, helpers),
             search.clock.phase(search.clock.remaining / 2) as clock,
         ):
             shaving.run(clock)
         if not search.finished:
             for walk in walks:
                 walk.focus(shaving.tight(shaving.box))
-            with _beside(search, helpers):
+            with beside(search, helpers):
                 _dive(search, shaving, walks[0], random)
         search.clock.check()
         if not search.finished and search.value >= value - search.tolerance():
@@ -86,22 +81,8 @@ def _walk_all(search: Search, walks: list[PadmWalk], patience: int) -> None:
         run_all(search, lambda walk: walk.until_stalled(patience, clock), walks)
 
 
-def _endless(walks: list[PadmWalk]) -> list[Task]:
+def _endless(walks: list[PadmWalk]) -> list[Background]:
     return [partial(walk.until_stalled, math.inf) for walk in walks]
-
-
-@contextmanager
-def _beside(search: Search, tasks: list[Task]) -> Iterator[None]:
-    """The tasks go on for as long as the block's work."""
-    with search.clock.phase() as clock, ThreadPoolExecutor(len(tasks) + 1) as pool:
-        running = [pool.submit(task, clock) for task in tasks]
-        try:
-            yield
-        finally:
-            clock.stop()
-        for future in running:
-            with suppress(OutOfTime):
-                future.result()
 
 
 def _prove(search: Search, big_m: BigM, shaving: Shaving, walks: list[PadmWalk]) -> None:
@@ -110,7 +91,7 @@ def _prove(search: Search, big_m: BigM, shaving: Shaving, walks: list[PadmWalk])
     if len(walks) == 1:
         with search.clock.phase(min(search.clock.remaining / 4, _TREE_HEAD_START * search.clock.elapsed)) as clock:
             tree(clock)
-    with _beside(search, [tree, *_endless(walks[2:])] if walks[1:] else []), suppress(_Overtaken):
+    with beside(search, [tree, *_endless(walks[2:])] if walks[1:] else []), suppress(_Overtaken):
         _solve_narrowed(search, big_m, shaving)
 
 

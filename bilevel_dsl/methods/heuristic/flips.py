@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bilevel_dsl.methods.heuristic.population import violations
 from bilevel_dsl.methods.parallel import run_all
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, touches
+from bilevel_dsl.problem.arrays import Floats, mask_of, touches
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.solvers.protocol import Outcome, Status
 
@@ -19,9 +20,7 @@ class DecisionValues:
         problem, linking = search.problem, search.structure.linking
         self.search, self.columns = search, np.flatnonzero(linking)
         self.lower, self.upper = problem.lower[linking], problem.upper[linking]
-        own = np.flatnonzero(
-            ~touches(problem.matrix, ~linking) & ~np.isin(np.arange(problem.height), problem.rows.products.row)
-        )
+        own = np.flatnonzero(~touches(problem.matrix, ~linking) & ~mask_of(problem.rows.products.row, problem.height))
         self.rows = Rows(problem.matrix[own][:, self.columns], problem.row_lower[own], problem.row_upper[own])
         self._dense = self.rows.matrix.toarray() if len(own) * len(self.columns) < 1e6 else self.rows.matrix
         self._known: dict[bytes, float] = {}
@@ -32,8 +31,7 @@ class DecisionValues:
 
     def violation(self, decision: Floats) -> float:
         """Of the rows that hold linking variables alone."""
-        activity = self._dense @ decision
-        return float(np.maximum(np.maximum(self.rows.lower - activity, activity - self.rows.upper) - 1e-9, 0.0).sum())
+        return float(violations((self._dense, self.rows.lower, self.rows.upper), self._dense @ decision))
 
     def __call__(self, decision: Floats) -> float:
         return float(self.of_all(decision[None])[0])

@@ -1,7 +1,7 @@
 """`--method choice`: local search, then a direct search where one applies and the MILP without duals otherwise."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from bilevel_dsl.analysis.choices import Choices, recognise_choices
 from bilevel_dsl.analysis.location import Preferences, Pricing, recognise_location
@@ -9,7 +9,7 @@ from bilevel_dsl.methods.exact.single_level import solve_single_level
 from bilevel_dsl.methods.location.local_search import Walk
 from bilevel_dsl.methods.location.price_sets import most_sites, price_grid, search_price_sets
 from bilevel_dsl.methods.location.record import Record, recording, simple_bound
-from bilevel_dsl.methods.parallel import run_all, stream
+from bilevel_dsl.methods.parallel import beside, run_all, stream
 from bilevel_dsl.methods.requirements import optimistic
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS
@@ -41,21 +41,16 @@ def _prove(search: Search, location: Preferences | Pricing, record: Record, walk
     count = len(location.sites)
     grid = price_grid(location) if isinstance(location, Pricing) else None
     provable = grid is not None and math.comb(count, min(most_sites(location.sites), count // 2)) <= _PROVABLE_SETS
-    with search.clock.phase() as clock, ThreadPoolExecutor(len(walks)) as pool:
-        walking = [pool.submit(walk.until_stalled, math.inf, clock) for walk in ([] if provable else walks[1:])]
-        try:
-            if isinstance(location, Preferences) and not search.settings["milp"]:
-                from bilevel_dsl.methods.location.site_tree import search_sites
+    walking = [] if provable else walks[1:]
+    with beside(search, [partial(walk.until_stalled, math.inf) for walk in walking]):
+        if isinstance(location, Preferences) and not search.settings["milp"]:
+            from bilevel_dsl.methods.location.site_tree import search_sites
 
-                search_sites(search, location, record)
-            elif isinstance(location, Pricing) and grid is not None and not search.settings["milp"]:
-                search_price_sets(search, location, grid, record, len(walks) - len(walking))
-            else:
-                _solve_milp(search)
-        finally:
-            clock.stop()
-        for future in walking:
-            future.result()
+            search_sites(search, location, record)
+        elif isinstance(location, Pricing) and grid is not None and not search.settings["milp"]:
+            search_price_sets(search, location, grid, record, len(walks) - len(walking))
+        else:
+            _solve_milp(search)
 
 
 def _solve_milp(search: Search) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.choices import TIE
 from bilevel_dsl.analysis.location import NEVER, Preferences, Pricing, Sites
+from bilevel_dsl.methods.heuristic.population import violations
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, Mask
 
@@ -65,8 +66,7 @@ def recording(search: Search, ceiling: float = math.inf) -> Iterator[Record]:
 
 
 def violation(sites: Sites, opened: Mask) -> float:
-    activity = sites.rows @ opened
-    return float((np.maximum(sites.row_lower - activity, activity - sites.row_upper) - 1e-9).clip(0).sum())
+    return float(violations(sites.limits, sites.rows @ opened))
 
 
 def simple_bound(location: Preferences | Pricing) -> float:
