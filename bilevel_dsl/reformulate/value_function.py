@@ -63,9 +63,9 @@ class ValueModel:
         changes = sparse(block, self.digits.digit_column[digit], weight * (1 - 2 * digits[digit]), slopes.shape)
         return Ceilings(slopes + changes, base + group_sum(block, weight * digits[digit], count), usable)
 
-    def value_cuts(self, answer: Floats, blocks: Mask | bool = True) -> Rows:
+    def value_cuts(self, answer: Floats) -> Rows:
         ceilings = self.ceilings(answer)
-        count, kept = self.structure.block_count, ceilings.usable & blocks
+        count, kept = self.structure.block_count, ceilings.usable
         own = sparse(np.arange(count), self.values, np.ones(count), ceilings.matrix.shape)
         upper = ceilings.constant[kept]
         return Rows((own - ceilings.matrix)[kept], np.full(len(upper), -np.inf), upper + 1e-10 * np.abs(upper))

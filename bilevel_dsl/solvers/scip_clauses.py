@@ -45,8 +45,8 @@ class ClauseTree:
                 result = SCIP_RESULT.REDUCEDDOM if tightened else result
         return result
 
-    def branch(self, point: Floats, most: float = np.inf) -> Any:
-        """On the broken clause with the fewest live literals, if it has at most `most`; else None."""
+    def branch(self, point: Floats) -> Any:
+        """On the broken clause with the fewest live literals; None if no clause is broken."""
         broken, model, count = self._clauses.broken(point), self._model, len(self._variables)
         if not len(broken):
             return None
@@ -54,8 +54,6 @@ class ClauseTree:
         live = broken >= least - TOLERANCE
         chosen = int(np.count_nonzero(live, axis=1).argmin())
         limits, literals = broken[chosen], np.flatnonzero(live[chosen])
-        if len(literals) > most:
-            return None
         signed = self._clauses.signed(point)
         literals = literals[
             np.argsort((signed - limits)[literals] / np.maximum(signed - least, 1e-9)[literals])
