@@ -54,6 +54,15 @@ def prove_big_m(structure: Structure, solvers: Solvers) -> BigM:
     return BigM(*box, duals, slack, reason, paired.reshape(-1, 2), ones, ones, np.ones((len(rhs) // 2, 2)))
 
 
+def no_big_m(structure: Structure) -> BigM:
+    """Nothing but the declared bounds, for a reformulation that is to rest on no constant."""
+    problem, sides = structure.problem, structure.fact(follower_sides)
+    none, ones, paired = np.full(len(sides), np.inf), np.ones(len(sides)), np.ones(problem.complements.shape)
+    reasons = np.full(len(sides), Reason.NONE)
+    duals = DualBounds(np.where(sides.equality, -np.inf, 0.0), none, reasons)
+    return BigM(problem.lower, problem.upper, duals, none, reasons, paired * np.inf, ones, ones, paired)
+
+
 def _slacks(
     structure: Structure,
     matrix: Sparse,

@@ -20,6 +20,7 @@ from bilevel_dsl.problem.arrays import (
 )
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.program import Program, Rows, plain_program
+from bilevel_dsl.solvers.certified.solver import Certified
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.protocol import Status
 
@@ -78,12 +79,13 @@ def maxima(structure: Structure, expressions: Sparse, solvers: Solvers) -> Float
     """Each expression's greatest value over the LP relaxation; inf where it is unbounded or too costly to find."""
     problem = structure.problem
     program = plain_program(np.zeros(problem.width), *structure.fact(implied_box), linear_rows(problem))
-    return greatest_values(program, expressions, solvers)
+    return greatest_values(program, expressions, solvers, certified=structure.ranges.wide)
 
 
-def greatest_values(program: Program, expressions: Sparse, solvers: Solvers) -> Floats:
-    """The same over any LP. If that is infeasible every bound is valid, and the columns' bounds give one."""
-    solver, found = solvers.free.open(), np.full(expressions.shape[0], np.inf)
+def greatest_values(program: Program, expressions: Sparse, solvers: Solvers, *, certified: bool) -> Floats:
+    """The same over any program's LP relaxation. If that is infeasible every bound is valid, and the columns' bounds give one."""
+    solver = solvers.make(Certified) if certified else solvers.free.open()
+    program, found = program.relaxed().without_products().with_cost(0.0), np.full(expressions.shape[0], np.inf)
     expressions = widen(expressions, program.width)
     for number in range(min(len(found), int(_LP_WORK / (program.matrix.nnz + program.width + 20_000)))):
         outcome = solver.solve(replace(program, cost=-expressions[[number]].toarray()[0]))

@@ -8,6 +8,7 @@ from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, Sparse, mask_of, scale_rows, selector, stack
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.names import Member
+from bilevel_dsl.problem.program import finite_sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +44,12 @@ class Sides:
         return named
 
 
-def _finite_sides(kept: Mask, lower: Floats, upper: Floats) -> tuple[Ints, Floats, Floats, Mask]:
-    equal = lower == upper
-    below, above = np.flatnonzero(kept & np.isfinite(lower)), np.flatnonzero(kept & np.isfinite(upper) & ~equal)
-    at = np.r_[below, above]
-    return at, np.r_[np.ones(len(below)), -np.ones(len(above))], np.r_[lower[below], -upper[above]], equal[at]
-
-
 def follower_sides(structure: Structure) -> Sides:
     problem = structure.problem
     # A row without the follower's own variables restricts only the leader, and its dual can be zero.
     dualised = (structure.row_block >= 0) | mask_of(problem.dual_rows, problem.height)
-    rows, row_sign, row_rhs, row_equal = _finite_sides(dualised, problem.row_lower, problem.row_upper)
-    columns, sign, rhs, equal = _finite_sides(structure.follower_columns, problem.lower, problem.upper)
+    rows, row_sign, row_rhs, row_equal = finite_sides(dualised, problem.row_lower, problem.row_upper)
+    columns, sign, rhs, equal = finite_sides(structure.follower_columns, problem.lower, problem.upper)
     bounds = selector(columns, problem.width, sign)
     return Sides(
         matrix=stack([scale_rows(problem.matrix[rows], row_sign), bounds], problem.width),

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bilevel_dsl.analysis.ranges import Ranges, find_ranges
 from bilevel_dsl.analysis.scaling import balancing_factors
 from bilevel_dsl.problem.arrays import (
     Floats,
@@ -94,6 +95,10 @@ class Structure:
         column_block = np.full(problem.width, -1)
         column_block[self.follower_columns] = np.unique(label[self.follower_columns], return_inverse=True)[1]
         return column_block, np.r_[column_block, -1][first]
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        return find_ranges(self.problem)
 
     @cached_property
     def block_columns(self) -> list[Ints]:

@@ -3,25 +3,28 @@
 import math
 import os
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods import notes
+from bilevel_dsl.methods.proof import Proof
 from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Progress, Result
-from bilevel_dsl.response.completion import Response, snapped
+from bilevel_dsl.response.completion import Response, leader_choices, snapped
 from bilevel_dsl.response.verify import Verifier
 from bilevel_dsl.solvers.choice import Solvers
-from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
+from bilevel_dsl.solvers.protocol import Caution, Feature, Listener, Outcome, Request, Solver, Status
 
-_NOISE = 1e-9
+_NOISE = 1e-9  # the least relative gap that can be asked for
+_REFUTES = 1e-5  # a bound that is above a verified point by this share is wrong, not rounded
 _HISTORY_STEP = 0.05  # seconds between recorded bounds
-_TROUBLE = "a solver's bound contradicted a verified point, so no bound is reported; check the data's range of sizes"
+_WIDE = "the model has a wide range of numbers"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,29 @@ class Search:
     def __init__(self, structure: Structure, options: Options, clock: Clock, closing: Clock) -> None:
         """`closing` outlasts `clock`, so that a method's last point can still be verified."""
         self.structure, self.problem, self.options, self.clock = structure, structure.problem, options, clock
-        self.solvers = Solvers(options.solver, clock, options.threads, options.seed)
+        listener = Listener(on_failure=self._solver_failed, on_doubt=self.distrust)
+        self.solvers = Solvers(options.solver, clock, options.threads, options.seed, listener=listener)
         self.response = self.new_response()
         self.method = options.method
         self.solver_name = "highs" if options.solver == "auto" else options.solver
         self.settings: dict[str, Any] = {}
-        self.incumbent, self.bound, self.unbounded = Incumbent(), -math.inf, False
+        self.incumbent, self.proof = Incumbent(), Proof(runs_can_agree=not structure.ranges.extreme)
+        self.ray_start: Floats | None = None  # a verified point from which a method claims that there is a ray
+        self.proved_unbounded = False
+        self.restricted = False  # a guessed constant may have cut off better points
+        self.needs_tree = False  # no solver can give the proof, only the certified branch and bound
         self.cause: str | None = None
         self.on_progress: Callable[[Progress], object] | None = None
         self.on_improvement: Callable[[Result], object] | None = None
         self._verifier = Verifier(structure, self.solvers.on(closing))
+        self._rebuilder = Response(structure, self.solvers.on(closing)) if structure.ranges.wide else None
         self._notes: dict[str, None] = {}
-        self._doubted = False
         self._history: list[Progress] = []
         self._lock = threading.RLock()
+        costs = np.abs(np.r_[self.problem.cost, self.problem.objective.products.value])
+        self._least_cost = float(costs[costs > 0].min(initial=1.0))
+        if structure.ranges.wide:
+            self.distrust(_WIDE)
 
     def new_response(self) -> Response:
         """Each thread needs its own, since it keeps solvers warm."""
@@ -58,6 +70,23 @@ class Search:
     @property
     def value(self) -> float:
         return self.incumbent.value
+
+    @property
+    def bound(self) -> float:
+        """The bound that the method works with, which may not have been audited yet."""
+        return max(self.proof.claim, self.proof.certain)
+
+    @property
+    def audited_bound(self) -> float:
+        return self.proof.bound(self.refutes)
+
+    @property
+    def unbounded(self) -> bool:
+        return self.proved_unbounded or self.ray_start is not None
+
+    @property
+    def is_second_run(self) -> bool:
+        return bool(self.proof.earlier_claims)
 
     @property
     def threads(self) -> int:
@@ -71,11 +100,15 @@ class Search:
     def tolerance(self, value: float | None = None) -> float:
         value = self.value if value is None else value
         size = abs(value) if math.isfinite(value) else 0.0
-        return max(self.options.gap * max(size, self._unit), _NOISE * max(size, 1.0))
+        return max(self.options.gap * max(size, self._unit), _NOISE * max(size, self._least_cost))
 
     def closes(self, bound: float) -> bool:
         """Whether nothing at or above this bound is worth finding."""
         return bound >= self.value - self.tolerance()
+
+    def refutes(self, bound: float) -> bool:
+        """Whether the incumbent shows this bound to be wrong."""
+        return bound > self.value + _REFUTES * max(abs(self.value), self._unit, self._least_cost)
 
     @property
     def cutoff(self) -> float:
@@ -92,7 +125,8 @@ class Search:
     def open_solver(self, features: set[Feature]) -> Solver:
         """The solver for a method's main program, which the result names."""
         solver = self.solvers.open(features)
-        self.solver_name = solver.name
+        if not self.is_second_run:
+            self.solver_name = solver.name
         return solver
 
     def note(self, text: str) -> None:
@@ -100,46 +134,105 @@ class Search:
 
     def doubt(self, reason: str) -> None:
         """From here on the status is at best `feasible`."""
-        self._doubted = True
+        self.restricted = True
         self.note(f"not proved optimal: {reason}")
 
-    def offer(self, point: Floats, *, replace_equal: bool = False) -> bool:
-        """Whether the point is verified and better, and so the new incumbent."""
+    def distrust(self, reason: str) -> None:
+        """From here on a bound is reported only once the audit has confirmed it."""
+        self.proof.doubts[reason] = None
+
+    def hand_to_tree(self, reason: str) -> None:
+        """The method's solver can give points but no bound."""
+        self.needs_tree = True
+        self.note(reason)
+
+    def _solver_failed(self, message: str) -> None:
+        self.note(f"a solve broke off, and its bound was not used: {message}")
+
+    def start_another_run(self, caution: Caution) -> None:
+        """Keep the incumbent and set the bound aside, so that the method proves it afresh with other settings."""
+        # Pyomo has no common way to change a solver's tolerances, so a solver of our own takes over.
+        name = "auto" if self.solvers.name.startswith("pyomo:") else self.solvers.name
+        self.solvers = replace(self.solvers, name=name, caution=caution, seed=self.solvers.seed + 1)
+        self.response = self.new_response()
+        self.proof.start_another_run()
+
+    def offer(self, point: Floats, *, replace_equal: bool = False, exact: bool = False) -> bool:
+        """Whether the point is verified and better, and so the new incumbent.
+
+        Under a wide range of numbers a tolerance can be worth much, so a point that is not `exact` is first worked
+        out again from its decision, by certified solves.
+        """
         point = snapped(self.structure, point)
-        value = self.problem.value(point)
         with self._lock:
-            noise = (-1e-10 if replace_equal else 1e-12) * max(1.0, abs(value))
-            if not value + noise < self.value or self._verifier.faults(point):
+            if self._rebuilder and not exact and self._improves(point, replace_equal):
+                rebuilt = self._rebuilder.complete(point, self.structure.fact(leader_choices)).point
+                if rebuilt is None:
+                    return False
+                point = snapped(self.structure, rebuilt)
+            if not self._improves(point, replace_equal) or self._verifier.faults(point):
                 return False
-            self.incumbent = Incumbent(value, point)
+            self.incumbent = Incumbent(self.problem.value(point), point)
             self._record(None)
             if self.on_improvement:
                 self.on_improvement(self.result())
         return True
 
+    def _improves(self, point: Floats, replace_equal: bool) -> bool:
+        value = self.problem.value(point)
+        noise = (-1e-10 if replace_equal else 1e-12) * max(self._least_cost, abs(value))
+        return value + noise < self.value
+
     def offer_decision(self, decision: Floats, hold: Mask | bool = False, cutoff: float = math.inf) -> Outcome:
         """Let the followers answer, and offer the result."""
-        return self.offer_outcome(self.response.complete(decision, hold, cutoff))
+        return self.offer_outcome(self.response.complete(decision, hold, cutoff), exact=True)
 
-    def offer_outcome(self, outcome: Outcome) -> Outcome:
-        if outcome.status is Status.UNBOUNDED and outcome.point is not None:
-            self.prove_unbounded(outcome.point)
-        elif outcome.point is not None:
-            self.offer(outcome.point)
+    def offer_outcome(self, outcome: Outcome, *, exact: bool = False) -> Outcome:
+        if outcome.point is not None:
+            self.offer(outcome.point, exact=exact)
+            if outcome.status is Status.UNBOUNDED:
+                self.claim_unbounded(outcome.point)
         return outcome
 
-    def prove_unbounded(self, point: Floats) -> None:
-        """The caller has shown that the objective falls without end from this point."""
+    def claim_unbounded(self, point: Floats) -> None:
+        """A solver says that the objective falls without end from this point. The audit will look for the ray."""
+        point = snapped(self.structure, point)
         with self._lock:
-            self.unbounded |= not self._verifier.faults(snapped(self.structure, point))
+            if self.ray_start is None and not self._verifier.faults(point):
+                self.ray_start = point
+
+    def prove_unbounded(self, point: Floats, direction: Floats) -> None:
+        """A certified ray on which every condition holds. Two of its points are verified as well."""
+        start, direction = snapped(self.structure, point), direction[: self.problem.width]
+        self.offer(start, exact=True)
+        stride = direction * max(1.0, np.abs(start).max()) / max(np.abs(direction).max(), 1e-300)
+        # The ray is rational, so it meets whole numbers again, but perhaps only far away.
+        further = [] if direction[self.problem.integer].any() else [start + stride]
+        with self._lock:
+            if direction.any() and not any(map(self._verifier.faults, [start, *further])):
+                self.accept_ray(direction)
+
+    def accept_ray(self, direction: Floats) -> None:
+        self.proved_unbounded = True
+        self.note(notes.runaway(self.problem, direction))
 
     def raise_bound(self, bound: float) -> None:
-        """A bound on the whole problem; inf proves it infeasible."""
-        if bound > self.bound:
+        """Claim a bound on the whole problem; inf says that it is infeasible."""
+        if bound > self.proof.claim:
             with self._lock:
-                self.bound = max(self.bound, bound)
-                if not self._history or self.clock.elapsed > self._history[-1].seconds + _HISTORY_STEP:
-                    self._record(None)
+                self.proof.claim = max(self.proof.claim, bound)
+                self._record_bound()
+
+    def confirm(self, bound: float) -> None:
+        """A bound that rests on no solver's tolerance."""
+        if bound > self.proof.certain:
+            with self._lock:
+                self.proof.certain = max(self.proof.certain, bound)
+                self._record_bound()
+
+    def _record_bound(self) -> None:
+        if not self._history or self.clock.elapsed > self._history[-1].seconds + _HISTORY_STEP:
+            self._record(None)
 
     def end_iteration(self) -> None:
         with self._lock:
@@ -152,28 +245,43 @@ class Search:
         if self.on_progress:
             self.on_progress(step)
 
-    def _contradicts(self, value: float, bound: float) -> bool:
-        return bound > value + 1e-5 * max(1.0, abs(value))
-
     def _figures(self, value: float, bound: float) -> tuple[float | None, float | None, float | None]:
-        bound = -math.inf if self._contradicts(value, bound) else float(min(bound, value))
+        bound = -math.inf if self.refutes(bound) else float(min(bound, value))
         gap = (value - bound) / max(abs(value), self._unit)
         shown = self.problem.user_value(value), self.problem.user_value(bound), gap
         objective, limit, relative = (float(figure) if np.isfinite(figure) else None for figure in shown)
         return objective, limit, relative
 
     def result(self) -> Result:
-        incumbent, bound, notes = self.incumbent, self.bound, list(self._notes)
-        if self._contradicts(incumbent.value, bound):
-            bound, notes = -math.inf, [*notes, _TROUBLE]
-        if self.unbounded:
+        incumbent, bound = self.incumbent, self.audited_bound
+        if self.proved_unbounded:
             status, incumbent, bound = "unbounded", Incumbent(), -math.inf
         elif incumbent.point is None:
             status = "infeasible" if bound == math.inf else "unknown"
         else:
-            status = "optimal" if self.closes(bound) and not self._doubted else "feasible"
-        if status in ("feasible", "unknown") and self.clock.expired:
-            notes.append("stopped by the time limit" if self.clock.overdue else "interrupted")
-        figures = self._figures(incumbent.value, bound)
-        head = status, *figures, self.method, self.solver_name, self.clock.elapsed
-        return Result(*head, self.problem, incumbent.point, tuple(notes), tuple(self._history), self.cause)
+            status = "optimal" if self.closes(bound) and not self.restricted else "feasible"
+        remarks = [*self._notes, *(self._why_unproved(bound) if status in ("feasible", "unknown") else ())]
+        objective, limit, gap = self._figures(incumbent.value, bound)
+        return Result(
+            status=status,
+            objective=objective,
+            bound=limit,
+            gap=gap,
+            method=self.method,
+            solver=self.solver_name,
+            seconds=self.clock.elapsed,
+            _problem=self.problem,
+            _point=incumbent.point,
+            notes=tuple(remarks),
+            history=tuple(self._history),
+            cause=self.cause,
+        )
+
+    def _why_unproved(self, bound: float) -> Iterator[str]:
+        claim = max([*self.proof.earlier_claims, self.proof.claim])
+        if claim > bound + self.tolerance(claim):
+            doubts = [doubt for doubt in self.proof.doubts if doubt != _WIDE]
+            doubts += ["a verified point contradicts it"] * self.refutes(claim)
+            yield notes.unconfirmed(notes.claimed_bound(self.problem, claim), doubts, self.structure.ranges)
+        if self.clock.expired:
+            yield "stopped by the time limit" if self.clock.overdue else "interrupted"

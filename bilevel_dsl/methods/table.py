@@ -27,6 +27,7 @@ class Method:
     requirements: tuple[Requirement, ...] = ()
     settings: Mapping[str, Setting] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
+    exact: bool = False  # given the time, it ends in a proof
 
     def obstacle(self, structure: Structure) -> Diagnostic | None:
         return next(filter(None, (requirement(structure) for requirement in self.requirements)), None)
@@ -78,17 +79,24 @@ _VNS = {"iterations": Setting(500), "price_iterations": Setting(20), "k": Settin
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", "auto", flags=_ENCODING),
-        Method("kkt", "exact.reformulated:run_kkt", (needs.convex_followers, needs.closed_pessimism), flags=_ENCODING),
-        Method("strong-duality", "exact.reformulated:run_strong_duality", _CONVEX, flags=("--big-m",)),
-        Method("benders", "exact.benders", _DECOMPOSABLE),
+        Method("auto", "auto", flags=_ENCODING, exact=True),
+        Method(
+            "kkt",
+            "exact.reformulated:run_kkt",
+            (needs.convex_followers, needs.closed_pessimism),
+            flags=_ENCODING,
+            exact=True,
+        ),
+        Method("strong-duality", "exact.reformulated:run_strong_duality", _CONVEX, flags=("--big-m",), exact=True),
+        Method("benders", "exact.benders", _DECOMPOSABLE, exact=True),
         Method("lagrangian", "exact.lagrangian", _DECOMPOSABLE, {"iterations": Setting(100)}),
         Method(
             "branch-and-cut",
             "exact.branch_and_cut",
             (needs.integer_links, needs.independent_followers, needs.plain_leader),
+            exact=True,
         ),
-        Method("choice", "location.choice", (needs.choice_followers,), {"milp": Setting(0, 0, 1)}),
+        Method("choice", "location.choice", (needs.choice_followers,), {"milp": Setting(0, 0, 1)}, exact=True),
         Method("epia", "heuristic.vertices:run_epia", _FIXED_DUALS, _VERTICES),
         Method("fgpa", "heuristic.vertices:run_fgpa", _FIXED_DUALS, _VERTICES),
         Method("hyba", "heuristic.vertices:run_hyba", _FIXED_DUALS, _VERTICES),

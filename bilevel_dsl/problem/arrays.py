@@ -10,6 +10,10 @@ Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which has no stubs
 
+# Two numbers that differ by less than this share of the terms that they were computed from count as equal. It is about
+# 500 times the rounding of one operation, to allow for long sums and for data that was itself computed.
+ROUNDING = 1e-13
+
 NO_INTS: Ints = np.zeros(0, np.int64)
 NO_FLOATS: Floats = np.zeros(0)
 
@@ -74,6 +78,10 @@ def selector(columns: Ints, width: int, values: Floats | float = 1.0) -> Sparse:
     """One row for each of the columns, holding that column alone."""
     count = len(columns)
     return sparse(np.arange(count), columns, np.broadcast_to(values, count), (count, width))
+
+
+def as_row(values: Floats) -> Sparse:
+    return sparse(np.zeros(len(values), int), np.arange(len(values)), values, (1, len(values)))
 
 
 def scale_rows(matrix: Sparse, factors: Floats) -> Sparse:

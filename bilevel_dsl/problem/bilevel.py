@@ -1,6 +1,8 @@
 """The ground bilevel problem: immutable sparse matrices, every player minimising, every row ranged."""
 
+import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +13,7 @@ from bilevel_dsl.problem.products import Products
 
 LEADER = -1
 DUAL = -2  # owner of a column that stands for `dual(row)`
+_CANCELLED = 1e5  # terms this many times their sum leave it about ten digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,17 @@ class Expressions:
         products = self.products
         sizes = np.abs(products.value * point[products.left] * point[products.right])
         return abs(self.matrix) @ np.abs(point) + group_sum(products.row, sizes, len(self.constant))
+
+    def accurate_value(self, point: Floats) -> float:
+        """Of the first expression, in exact arithmetic where its terms cancel so far that digits would be lost."""
+        value = float(self.evaluate(point)[0])
+        if not _CANCELLED * abs(value) < self.magnitude(point)[0] < math.inf:
+            return value
+        row, products = self.matrix[[0]], self.products.select(self.products.row == 0)
+        factors = np.r_[row.data, products.value], point[np.r_[row.indices, products.left]]
+        terms = np.column_stack([*factors, np.r_[np.ones(row.nnz), point[products.right]]])
+        exact = (math.prod(map(Fraction, term)) for term in terms[terms.all(axis=1)].tolist())
+        return float(sum(exact, Fraction(self.constant[0])))
 
     def scaled(self, factors: Floats) -> "Expressions":
         products = self.products.scaled(factors[self.products.row])
@@ -111,7 +125,7 @@ class Problem:
         return list(self.column_names.families[count:] if duals else self.column_names.families[:count])
 
     def value(self, point: Floats) -> float:
-        return float(self.objective.evaluate(point)[0])
+        return self.objective.accurate_value(point)
 
     def user_value(self, value: float) -> float:
         return self.sense * value / self.objective_scale + 0.0

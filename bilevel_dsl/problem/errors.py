@@ -72,6 +72,10 @@ class ModelError(Exception):
         return "\n".join(diagnostic.render() for diagnostic in self.diagnostics)
 
 
+class SolverError(ModelError):
+    """A solver refused to run, or broke off."""
+
+
 def raise_all(diagnostics: Iterable[Diagnostic]) -> None:
     found = list(dict.fromkeys(diagnostics))
     if found:

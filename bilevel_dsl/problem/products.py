@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Sparse, group_sum, sparse
+from bilevel_dsl.problem.curvature import first_indefinite_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,18 @@ class Products:
 
     def scaled(self, factor: Floats | float) -> "Products":
         return replace(self, value=self.value * factor)
+
+    def sizes(self) -> "Products":
+        return replace(self, value=np.abs(self.value))
+
+    @property
+    def factors(self) -> Ints:
+        return np.r_[self.left, self.right]
+
+    @property
+    def is_convex(self) -> bool:
+        """Of their sum."""
+        return first_indefinite_column(self.hessian(int(self.factors.max(initial=0)) + 1)) is None
 
     def moved(self, row: Ints) -> "Products":
         return replace(self, row=row)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import NO_INTS, Floats, Ints, Mask, Sparse, selector, stack, widen
+from bilevel_dsl.problem.arrays import NO_INTS, ROUNDING, Floats, Ints, Mask, Sparse, mask_of, selector, stack, widen
 from bilevel_dsl.problem.names import Member, Namer
 from bilevel_dsl.problem.products import Products
 
@@ -49,6 +49,9 @@ class Program:
     column_namers: tuple[Namer, ...] = ()
     row_namers: tuple[Namer, ...] = ()
     extends: Sparse | None = None  # the matrix before the last cuts, so that a solver can stay warm
+    # How far a cost, or a row's sides, may be from what is meant, where they were computed from larger terms.
+    cost_noise: Floats | float = 0.0
+    side_noise: Floats | float = 0.0
 
     @property
     def width(self) -> int:
@@ -63,12 +66,21 @@ class Program:
         return bool(len(self.cost_products) or len(self.row_products))
 
     @property
+    def has_crossed_bounds(self) -> bool:
+        return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+
+    @property
     def is_continuous(self) -> bool:
         return not (self.integer.any() or len(self.sos1) or len(self.indicators))
 
     @property
     def is_lp(self) -> bool:
         return self.is_continuous and not self.has_products
+
+    @property
+    def is_convex(self) -> bool:
+        """An LP, or a QP with a convex objective."""
+        return self.is_continuous and not self.row_products and (not self.cost_products or self.cost_products.is_convex)
 
     def column_members(self) -> list[Member]:
         return [member for namer in self.column_namers for member in namer()]
@@ -84,7 +96,13 @@ class Program:
         return replace(self, integer=np.zeros(self.width, bool), sos1=self.sos1[:0], indicators=self.indicators[:0])
 
     def with_cost(self, cost: Floats | float) -> "Program":
-        return replace(self, cost=np.zeros(self.width) + cost, constant=0.0, cost_products=Products())
+        return replace(self, cost=np.zeros(self.width) + cost, constant=0.0, cost_products=Products(), cost_noise=0.0)
+
+    def without_products(self) -> "Program":
+        """The objective's linear part, over the linear rows."""
+        curved = mask_of(self.row_products.row, self.height)
+        lower, upper = np.where(curved, -np.inf, self.row_lower), np.where(curved, np.inf, self.row_upper)
+        return replace(self, row_lower=lower, row_upper=upper, cost_products=Products(), row_products=Products())
 
     def with_rows(self, rows: Rows) -> "Program":
         if not len(rows):
@@ -92,7 +110,7 @@ class Program:
         joined = Rows.join([Rows(self.matrix, self.row_lower, self.row_upper), rows], self.width)
         namers = (*self.row_namers, numbered("cut", self.height, len(rows)))
         grown = replace(self, matrix=joined.matrix, row_lower=joined.lower, row_upper=joined.upper)
-        return replace(grown, row_namers=namers, extends=self.matrix)
+        return replace(grown, row_namers=namers, extends=self.matrix, side_noise=_padded(self.side_noise, grown.height))
 
     def with_bounds(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> "Program":
         """Narrower bounds. Sets, indicators and products that they settle become plain bounds and linear terms."""
@@ -106,20 +124,44 @@ class Program:
         narrowed = replace(narrowed, integer=self.integer & ~(fixed & (low == np.round(low))))
         if len(self.cost_products):
             cost, products = self.cost_products.substitute(fixed, low, 1)
-            narrowed = replace(narrowed, cost=self.cost + cost.toarray()[0], cost_products=products)
+            sizes, _ = self.cost_products.sizes().substitute(fixed, np.abs(low), 1)
+            noise = self.cost_noise + ROUNDING * sizes.toarray()[0]
+            narrowed = replace(narrowed, cost=self.cost + cost.toarray()[0], cost_products=products, cost_noise=noise)
         if len(self.row_products):
             matrix, products = self.row_products.substitute(fixed, low, self.height)
             narrowed = replace(narrowed, matrix=self.matrix + matrix, row_products=products, extends=None)
         return narrowed
 
+    def within(self, lower: Floats, upper: Floats) -> "Program":
+        """Other bounds, and nothing else changed."""
+        return replace(self, lower=lower, upper=upper)
+
     def with_fixed(self, columns: Ints, values: Floats | float) -> "Program":
         return self.with_bounds(columns, values, values)
+
+    def with_choices_of(self, point: Floats) -> "Program":
+        """The integers fixed at the point's, and the smaller half of each SOS1 pair at zero."""
+        whole, (first, second) = np.flatnonzero(self.integer), self.sos1.T
+        smaller = np.where(point[first] <= point[second], first, second)
+        return self.with_fixed(np.r_[whole, smaller], np.r_[np.round(point[whole]), np.zeros(len(smaller))])
 
     @property
     def box_bound(self) -> float:
         """The least linear cost that the columns' bounds alone allow."""
         used = self.cost != 0
         return float(self.cost[used] @ np.where(self.cost > 0, self.lower, self.upper)[used]) + self.constant
+
+
+def _padded(noise: Floats | float, size: int) -> Floats | float:
+    return np.pad(noise, (0, size - len(noise))) if isinstance(noise, np.ndarray) else noise
+
+
+def finite_sides(kept: Mask, lower: Floats, upper: Floats) -> tuple[Ints, Floats, Floats, Mask]:
+    """Ranges as `sign * value >= rhs`: each side's place, sign and rhs, and whether it is an equality."""
+    equal = lower == upper
+    below, above = np.flatnonzero(kept & np.isfinite(lower)), np.flatnonzero(kept & np.isfinite(upper) & ~equal)
+    at = np.r_[below, above]
+    return at, np.r_[np.ones(len(below)), -np.ones(len(above))], np.r_[lower[below], -upper[above]], equal[at]
 
 
 def numbered(name: str, start: int, count: int) -> Namer:
@@ -141,6 +183,7 @@ class Builder:
         self.constant, self.cost_products = base.constant, base.cost_products
         self.sos1, self.indicators = base.sos1, base.indicators
         self.height = base.height
+        self._cost_noise, self._side_noise = base.cost_noise, base.side_noise
         self._rows = [Rows(base.matrix, base.row_lower, base.row_upper)]
         self._row_products = [base.row_products]
         self._column_namers, self._row_namers = list(base.column_namers), list(base.row_namers)
@@ -211,6 +254,8 @@ class Builder:
             self.indicators,
             tuple(self._column_namers),
             tuple(self._row_namers),
+            cost_noise=_padded(self._cost_noise, self.width),
+            side_noise=_padded(self._side_noise, self.height),
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Ints, entries, group_sum, mask_of, sparse
+from bilevel_dsl.problem.arrays import ROUNDING, Ints, entries, group_sum, mask_of, sparse
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Builder, Rows, plain_program
 from bilevel_dsl.reformulate.duals import price_matrix
@@ -42,8 +42,11 @@ def linearise_objective(builder: Builder, structure: Structure, duals: Ints) -> 
     weights = Solvers().solve(plain_program(np.zeros(unknowns), -free, free, Rows(system, target, target))).point
     if weights is None or (np.abs(system @ weights - target) > 1e-12 * (abs(system) @ np.abs(weights))).any():
         return
-    builder.cost[:width] += weights[:width] * structure.cost
-    builder.cost[duals] += weights[width:] * sides.rhs
+    added = np.zeros(builder.width)
+    added[:width], added[duals] = weights[:width] * structure.cost, weights[width:] * sides.rhs
+    # What rounding leaves of two terms that cancel would pass for a cost, and on a free column for a ray.
+    total = builder.cost + added
+    builder.cost = np.where(np.abs(total) > ROUNDING * np.abs(added), total, 0.0)
     builder.cost_products = Products()
 
 

@@ -4,17 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel_dsl.analysis.big_m import complement_sides
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Floats, Mask
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask, mask_of
+from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.relaxation import relaxation
-from bilevel_dsl.response.face import optimal_face, with_optimal_duals
+from bilevel_dsl.response.care import Care, Repeated
+from bilevel_dsl.response.face import optimal_face, with_complements_of, with_optimal_duals
 from bilevel_dsl.response.followers import Answer, Followers
 from bilevel_dsl.response.pessimistic import Pessimism
+from bilevel_dsl.response.tolerances import ABSOLUTE
 from bilevel_dsl.solvers.choice import Solvers
-from bilevel_dsl.solvers.highs_tree import HighsTree
-from bilevel_dsl.solvers.presolve import solve_shrunk
-from bilevel_dsl.solvers.protocol import Outcome, Request, Status, needs
+from bilevel_dsl.solvers.protocol import Outcome, Request, Status
+
+_GAP = 1e-9  # far below the search's own, so that a decision's bound never keeps that open
+
+
+def leader_choices(structure: Structure) -> Mask:
+    """The leader's integers, and enough of its factors in products that holding them leaves a linear program."""
+    problem, leader = structure.problem, structure.leader_columns
+    held = problem.integer & leader
+    products = Products.join([problem.objective.products, problem.rows.products])
+    for factor, partner in ((products.left, products.right), (products.right, products.left)):
+        held[factor[leader[factor] & ~(held | structure.linking)[partner]]] = True
+    return held
 
 
 def snapped(structure: Structure, point: Floats) -> Floats:
@@ -29,13 +43,16 @@ def _failed(status: Status, cutoff: float) -> Outcome:
 
 
 class Response:
-    def __init__(self, structure: Structure, solvers: Solvers) -> None:
-        self.structure, self.followers, self._solvers = structure, Followers(structure, solvers), solvers.free
-        self._pessimism = Pessimism(structure, self.followers, solvers) if structure.pessimistic_blocks.any() else None
-        self._highs = HighsTree(solvers.clock, solvers.threads, solvers.seed)
+    def __init__(self, structure: Structure, solvers: Solvers, care: Care | None = None) -> None:
+        care = care or Care.by_ranges(structure)
+        self.structure, self.followers = structure, Followers(structure, solvers, care)
+        pessimistic = structure.pessimistic_blocks.any()
+        self._pessimism = Pessimism(structure, self.followers, solvers, care) if pessimistic else None
+        self._solver = Repeated(solvers, care, certified=care.leader)
 
     def complete(self, decision: Floats, hold: Mask | bool = False, cutoff: float = np.inf) -> Outcome:
-        """`hold` fixes further columns. Unless followers interact, the outcome is exact for this decision."""
+        """`hold` fixes further columns. The outcome is exact for this decision, unless followers interact or the
+        leader has `complements`."""
         decision = snapped(self.structure, decision)
         worst = self._pessimism.worst_shares(decision, cutoff) if self._pessimism else None
         if isinstance(worst, Status):
@@ -45,7 +62,19 @@ class Response:
             return _failed(answer.status, np.inf)
         program = self.restricted(answer) if worst is None else self._guarded(answer, *worst)
         held = np.flatnonzero(self.structure.linking | hold)
-        return self.solve(program.with_fixed(held, decision[held]), cutoff)
+        program = program.with_fixed(held, decision[held])
+        outcome = self.solve(program, cutoff)
+        if self._breaks_complements(outcome):
+            return self.solve(with_complements_of(self.structure, program, decision), cutoff)
+        return outcome
+
+    def _breaks_complements(self, outcome: Outcome) -> bool:
+        problem = self.structure.problem
+        if not len(problem.complements) or outcome.point is None:
+            return False
+        matrix, rhs = complement_sides(problem)
+        slacks = (matrix @ outcome.point - rhs).reshape(-1, 2)
+        return outcome.status is Status.UNBOUNDED or (slacks.min(axis=1) > 0).any()
 
     def restricted(self, answer: Answer) -> Program:
         structure = self.structure
@@ -61,7 +90,9 @@ class Response:
         lower, upper, rows = program.row_lower.copy(), program.row_upper.copy(), aims.row[1:]
         np.subtract.at(upper, rows[aims.is_upper], margin[aims.is_upper])
         np.add.at(lower, rows[~aims.is_upper], margin[~aims.is_upper])
-        lower = np.where(np.abs(lower - upper) < 1e-9, upper, lower)
+        noise = np.zeros(program.height) + program.side_noise
+        np.add.at(noise, rows, ROUNDING * np.abs(shares[1:]))
+        lower = np.where((upper < lower) & (lower - upper < 1e-9 + noise), upper, lower)
         fixed = snapped(structure, point)
         low, high = (np.where(aims.exposed, fixed, bound) for bound in (program.lower, program.upper))
         # The pessimistic followers' own rows hold already; left in, rounding in the fixed values could break them.
@@ -69,11 +100,17 @@ class Response:
             structure.rows_in(structure.pessimistic_blocks), np.zeros(program.height - structure.problem.height, bool)
         ]
         lower[settled], upper[settled] = -np.inf, np.inf
-        return replace(program, lower=low, upper=high, row_lower=lower, row_upper=upper)
+        return replace(program, lower=low, upper=high, row_lower=lower, row_upper=upper, side_noise=noise)
 
     def solve(self, program: Program, cutoff: float = np.inf) -> Outcome:
-        solver = self._solvers.open(needs(program)) if needs(program) else self._highs
-        outcome = solve_shrunk(solver, program, Request(gap=1e-9, cutoff=cutoff))
-        return (
-            outcome if outcome.point is None else replace(outcome, point=outcome.point[: self.structure.problem.width])
+        """A program whose first columns and rows are the problem's."""
+        problem = self.structure.problem
+        if len(problem.rows.products):
+            # No vertex lies on a curved row, so a solver's point meets it only within its tolerance.
+            curved = mask_of(problem.rows.products.row, program.height)
+            program = replace(program, side_noise=program.side_noise + curved * ABSOLUTE / 2)
+        outcome = self._solver.solve(program, Request(gap=_GAP, cutoff=cutoff))
+        point, direction = (
+            part if part is None else part[: problem.width] for part in (outcome.point, outcome.direction)
         )
+        return replace(outcome, point=point, direction=direction)

@@ -12,27 +12,27 @@ import numpy as np
 from bilevel_dsl.analysis.propagation import implied_box, is_consistent
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import (
+    ROUNDING,
     Floats,
     Ints,
     Mask,
     Sparse,
     activity_range,
+    as_row,
     entries,
     keep_columns,
     mask_of,
     scale_rows,
-    sparse,
     stack,
 )
 from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Builder, Program, Rows
-from bilevel_dsl.response.face import ZERO_DUAL
+from bilevel_dsl.response.care import Care, Repeated
 from bilevel_dsl.response.followers import Followers, Part
+from bilevel_dsl.response.tolerances import ABSOLUTE
 from bilevel_dsl.solvers.choice import Solvers
-from bilevel_dsl.solvers.highs_tree import HighsTree
-from bilevel_dsl.solvers.presolve import solve_shrunk
-from bilevel_dsl.solvers.protocol import Outcome, Status, needs
+from bilevel_dsl.solvers.protocol import Outcome, Status
 
 _SCREENED_BLOCKS = 64
 
@@ -86,9 +86,9 @@ class Worst:
 class Adversary:
     """One block, with a warm solver for its optimal face."""
 
-    def __init__(self, structure: Structure, part: Part, solvers: Solvers) -> None:
+    def __init__(self, structure: Structure, part: Part, solvers: Solvers, care: Care) -> None:
         self._structure, self._targets, self.part, self._solvers = structure, structure.fact(targets), part, solvers
-        self._highs = HighsTree(solvers.clock, solvers.threads, solvers.seed)
+        self._solver = Repeated(solvers, care, certified=care.leader)
         self._aims: tuple[Sparse, Ints, Floats] | None = None
         self._valued: tuple[bytes, Program] | None = None
 
@@ -100,32 +100,32 @@ class Adversary:
         program = self.part.at(decision, lenient=lenient)
         outcome = self.part.solve(program)
         if outcome.status is not Status.OPTIMAL or outcome.point is None:
-            return self._failed(outcome)
+            return outcome.status
         numbers, aims = self._aims_at(decision)
-        worst = Worst(np.zeros(len(self._targets.limit)), outcome.point.copy())
+        answer = np.where(program.integer, np.round(outcome.point), outcome.point)
+        worst = Worst(np.zeros(len(self._targets.limit)), answer.copy())
         if quick and program.integer.any() and not program.has_products:
             held = program.integer | (program.cost != 0)
-            answer = np.where(program.integer, np.round(outcome.point), outcome.point)
             face = replace(
                 program, lower=np.where(held, answer, program.lower), upper=np.where(held, answer, program.upper)
             )
         else:
-            face = self._face(program, outcome, outcome.point)
+            face = self._face(program, outcome, answer)
         for number, aim in zip(numbers, aims):
-            pushed = solve_shrunk(
-                self._solvers.open(needs(face)) if face.has_products else self._highs, replace(face, cost=-aim)
-            )
+            pushed = self._solver.solve(replace(face, cost=-aim, cost_noise=0.0))
             if pushed.status is not Status.OPTIMAL or pushed.point is None:
                 return self._failed(pushed)
-            worst.shares[number] = aim @ pushed.point
+            point = np.where(program.integer, np.round(pushed.point), pushed.point)
+            worst.shares[number] = aim @ point
             if number == numbers[0]:
-                worst.answer[:] = pushed.point
+                worst.answer[:] = point
         return worst
 
-    def _failed(self, outcome: Outcome) -> Status:
-        if outcome.status is Status.STOPPED and self._solvers.clock.expired:
+    def _failed(self, pushed: Outcome) -> Status:
+        """The face holds the answer that it was made from, so an empty one is no reason to discard the decision."""
+        if pushed.status is Status.STOPPED and self._solvers.clock.expired:
             raise OutOfTime
-        return outcome.status
+        return Status.UNBOUNDED if pushed.status is Status.UNBOUNDED else Status.STOPPED
 
     def _aims_at(self, decision: Floats) -> tuple[Ints, Floats]:
         shares = self._targets.shares(self._structure, decision)
@@ -136,45 +136,39 @@ class Adversary:
         return self._aims[1:]
 
     def _face(self, program: Program, outcome: Outcome, point: Floats) -> Program:
-        if program.is_lp and outcome.duals is not None:
-            duals, reduced = outcome.duals, program.cost - outcome.duals @ program.matrix
-            held, activity = np.abs(reduced) > ZERO_DUAL, program.matrix @ point
+        """The block's optimal answers: by its duals where it is continuous, and otherwise by its value."""
+        if program.is_continuous and outcome.duals is not None and outcome.reduced_costs is not None:
+            held, tight, activity = outcome.reduced_costs != 0, outcome.duals != 0, program.matrix @ point
             lower, upper = (np.where(held, point, bound) for bound in (program.lower, program.upper))
-            row_lower, row_upper = (
-                np.where(np.abs(duals) > ZERO_DUAL, activity, side) for side in (program.row_lower, program.row_upper)
-            )
-            return replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+            row_lower, row_upper = (np.where(tight, activity, side) for side in (program.row_lower, program.row_upper))
+            face = replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+            if not program.has_products:
+                return face
+            hessian = program.cost_products.hessian(program.width)
+            return face.with_cost(0.0).with_rows(Rows(hessian, hessian @ point, hessian @ point))
         if program.has_products:
-            builder, curved = Builder(program.with_cost(0.0)), program.is_continuous
-            if curved:
-                hessian = program.cost_products.hessian(program.width)
-                builder.add_rows(hessian, hessian @ point, hessian @ point, "gradient")
-            value = program.cost @ point if curved else program.value(point)
-            builder.add_rows(
-                _as_row(program.cost), -np.inf, value + 1e-9, "value", None if curved else program.cost_products
-            )
+            builder = Builder(program.with_cost(0.0))
+            builder.add_rows(as_row(program.cost), -np.inf, program.value(point), "value", program.cost_products)
             return builder.build()
         if self._valued is None or self._valued[0] != program.cost.tobytes():
             self._valued = (
                 program.cost.tobytes(),
-                program.with_rows(Rows(_as_row(program.cost), np.zeros(1), np.zeros(1))),
+                program.with_rows(Rows(as_row(program.cost), np.zeros(1), np.zeros(1))),
             )
-        value = program.cost @ point + 1e-12 * np.abs(program.cost) @ np.abs(point)
-        lower, upper = np.append(program.row_lower, -np.inf), np.append(program.row_upper, value)
-        return replace(self._valued[1], extends=None, row_lower=lower, row_upper=upper)
-
-
-def _as_row(values: Floats) -> Sparse:
-    return sparse(np.zeros(len(values), int), np.arange(len(values)), values, (1, len(values)))
+        lower, upper = np.append(program.row_lower, -np.inf), np.append(program.row_upper, program.cost @ point)
+        noise = np.append(np.zeros(program.height) + program.side_noise, np.sum(program.cost_noise * np.abs(point)))
+        return replace(self._valued[1], extends=None, row_lower=lower, row_upper=upper, side_noise=noise)
 
 
 class Pessimism:
-    def __init__(self, structure: Structure, followers: Followers, solvers: Solvers) -> None:
+    def __init__(self, structure: Structure, followers: Followers, solvers: Solvers, care: Care) -> None:
         self._structure, self.targets = structure, structure.fact(targets)
         self.adversaries = [
-            Adversary(structure, followers.block(b), solvers.free)
+            Adversary(structure, followers.block(b), solvers, care)
             for b in np.flatnonzero(structure.pessimistic_blocks).tolist()
         ]
+        # The screen propagates with absolute tolerances, and takes a solver's answers as they come.
+        self._screens = not care.leader and not len(self.targets.products) and len(self.adversaries) <= _SCREENED_BLOCKS
         self._order = list(range(len(self.adversaries)))
 
     def worst_shares(
@@ -184,8 +178,7 @@ class Pessimism:
 
         INFEASIBLE also stands for "nothing below the cutoff".
         """
-        screened = cutoff < np.inf and not len(self.targets.products) and len(self.adversaries) <= _SCREENED_BLOCKS
-        if screened and not self._survives(decision, cutoff):
+        if cutoff < np.inf and self._screens and not self._survives(decision, cutoff):
             return Status.INFEASIBLE
         shares, point = np.zeros(len(self.targets.limit)), decision.copy()
         for adversary in self.adversaries:
@@ -240,6 +233,7 @@ class _Screen:
         )
 
     def allows(self, decision: Floats, shares: Floats, cutoff: float) -> bool:
-        room = np.append(cutoff - self._constant, self._limit[1:]) - self._linked @ decision
-        room[: len(shares)] -= shares
+        """A row is given the room that verification gives it, and the objective that of rounding."""
+        room = np.append(cutoff - self._constant, self._limit[1:] + ABSOLUTE) - self._linked @ decision
+        room[: len(shares)] -= shares - ROUNDING * np.abs(shares)
         return is_consistent(self._entries, room, *self._box)

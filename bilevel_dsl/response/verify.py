@@ -7,20 +7,17 @@ import numpy as np
 
 from bilevel_dsl.analysis.big_m import complement_sides
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Floats, Ints, group_sum
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, group_sum
+from bilevel_dsl.response.care import Care, Repeated
 from bilevel_dsl.response.face import with_optimal_duals
 from bilevel_dsl.response.followers import Followers
+from bilevel_dsl.response.optimality import Optimality
 from bilevel_dsl.response.pessimistic import Pessimism
+from bilevel_dsl.response.tolerances import ABSOLUTE, tolerances
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.protocol import Status
 
-ABSOLUTE = 1e-6  # in scaled units
-RELATIVE = 1e-9  # of the sum of the terms' sizes
 _LISTED = 10
-
-
-def tolerance(magnitude: Floats) -> Floats:
-    return ABSOLUTE + RELATIVE * magnitude
 
 
 def _worst(excess: Floats) -> Ints:
@@ -30,14 +27,64 @@ def _worst(excess: Floats) -> Ints:
 
 class Verifier:
     def __init__(self, structure: Structure, solvers: Solvers) -> None:
-        self._structure, self._solvers = structure, solvers.free
-        self.followers = Followers(structure, solvers)
-        self._pessimism = Pessimism(structure, self.followers, solvers) if structure.pessimistic_blocks.any() else None
+        self._structure, self._tolerances, care = structure, structure.fact(tolerances), Care.by_ranges(structure)
+        self.followers = Followers(structure, solvers, care)
+        self._optimality = Optimality(structure, solvers, self.followers)
+        pessimistic = structure.pessimistic_blocks.any()
+        self._pessimism = Pessimism(structure, self.followers, solvers, care) if pessimistic else None
+        self._dual_solver = Repeated(solvers, care, certified=care.leader)
 
     def faults(self, point: Floats) -> list[str]:
         """Empty for a bilevel feasible point."""
+        # An integer that is off by its tolerance would carry a large coefficient's worth into each of its rows.
+        whole = np.where(self._structure.problem.integer, np.round(point), point)
         checks = self._broken_rows, self._better_answers, self._wrong_duals, self._worse_answers
-        return next(filter(None, (list(check(point)) for check in checks)), [])
+        return list(self._broken_columns(point)) or next(filter(None, (list(check(whole)) for check in checks)), [])
+
+    def _broken_columns(self, point: Floats) -> Iterator[str]:
+        problem, names = self._structure.problem, self._structure.problem.column_names
+        allowed = np.where(problem.integer, ABSOLUTE, self._tolerances.of_columns(point))
+        for column in _worst(np.maximum(problem.lower - point, point - problem.upper) - allowed):
+            yield f"{names.name(column)} = {point[column]:.9g} is outside its bounds"
+        for column in _worst(np.where(problem.integer, np.abs(point - np.round(point)), 0) - ABSOLUTE):
+            yield f"{names.name(column)} = {point[column]:.9g} is not a whole number"
+
+    def _broken_rows(self, point: Floats) -> Iterator[str]:
+        problem, names = self._structure.problem, self._structure.problem.row_names
+        activity, allowed = problem.rows.evaluate(point), self._tolerances.of_rows(point)
+        violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+        for row in _worst(violation - allowed):
+            yield f"{names.name(row)} is broken by {violation[row] / problem.row_factors[row]:.6g}"
+        for row in _worst(1.0 * self._tolerances.too_large(point)):
+            yield f"the values in {names.name(row)} are too large to check it"
+        if len(pairs := problem.complements):
+            matrix, rhs = complement_sides(problem)
+            for pair in _worst(((matrix @ point - rhs).reshape(-1, 2) - allowed[pairs]).min(axis=1)):
+                yield f"neither {names.name(pairs[pair, 0])} nor its complement is tight"
+
+    def _better_answers(self, point: Floats) -> Iterator[str]:
+        structure, problem, gains = self._structure, self._structure.problem, self._optimality.gains(point)
+        if isinstance(gains, Status):
+            yield f"a follower's problem is {gains.value} at this decision"
+            return
+        by_follower = group_sum(structure.block_owner, gains / structure.weight, problem.follower_count)
+        for follower in _worst(by_follower):
+            goal = problem.objective_names.family_of(follower).name
+            yield f"{problem.follower_names.name(follower)} could improve its '{goal}' by {by_follower[follower]:.6g}"
+
+    def _wrong_duals(self, point: Floats) -> Iterator[str]:
+        """Some duals must be feasible, zero on every side with slack, and equal to the point's `dual(...)`."""
+        structure, problem = self._structure, self._structure.problem
+        if not len(problem.dual_rows):
+            return
+        program = with_optimal_duals(structure, point).relaxed().with_cost(0.0)
+        room = np.where(structure.linking | structure.follower_columns, 0.0, self._tolerances.of_columns(point))
+        row_room = np.where(np.arange(program.height) < problem.height, np.inf, ABSOLUTE)
+        program = replace(program, row_lower=program.row_lower - row_room, row_upper=program.row_upper + row_room)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[: len(point)], upper[: len(point)] = point - room, point + room
+        if self._dual_solver.solve(replace(program.without_products(), lower=lower, upper=upper)).point is None:
+            yield "the values of dual(...) are not optimal duals at this point"
 
     def _worse_answers(self, point: Floats) -> Iterator[str]:
         if self._pessimism is None:
@@ -47,55 +94,14 @@ class Verifier:
         if isinstance(worst, Status):
             yield f"the worst of a pessimistic follower's optimal answers is {worst.value}"
             return
-        rise = worst[0] - aims.shares(self._structure, point) @ point
-        excess = aims.matrix @ point + aims.products.evaluate(point, len(rise)) + rise - aims.limit
-        excess[0] = rise[0]
-        for target in _worst(excess - tolerance(abs(aims.matrix) @ np.abs(point))):
-            if target:
-                name, scale = problem.row_names.name(aims.row[target]), problem.row_factors[aims.row[target]]
-                yield f"another optimal answer breaks {name} by {excess[target] / scale:.6g}"
-            else:
-                yield f"another optimal answer is worse for the leader by {rise[0] / problem.objective_scale:.6g}"
-
-    def _broken_rows(self, point: Floats) -> Iterator[str]:
-        problem = self._structure.problem
-        columns, rows = problem.column_names, problem.row_names
-        for column in _worst(np.maximum(problem.lower - point, point - problem.upper) - tolerance(np.abs(point))):
-            yield f"{columns.name(column)} = {point[column]:.9g} is outside its bounds"
-        for column in _worst(np.where(problem.integer, np.abs(point - np.round(point)), 0) - ABSOLUTE):
-            yield f"{columns.name(column)} = {point[column]:.9g} is not a whole number"
-        activity, allowed = problem.rows.evaluate(point), tolerance(problem.rows.magnitude(point))
-        violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-        for row in _worst(violation - allowed):
-            yield f"{rows.name(row)} is broken by {violation[row] / problem.row_factors[row]:.6g}"
-        if len(pairs := problem.complements):
-            matrix, rhs = complement_sides(problem)
-            for pair in _worst(((matrix @ point - rhs).reshape(-1, 2) - allowed[pairs]).min(axis=1)):
-                yield f"neither {rows.name(pairs[pair, 0])} nor its complement is tight"
-
-    def _better_answers(self, point: Floats) -> Iterator[str]:
-        structure, problem = self._structure, self._structure.problem
-        answer = self.followers.solve(point, lenient=True)
-        if answer.status is not Status.OPTIMAL:
-            yield f"a follower's problem is {answer.status.value} at this decision"
-            return
-        gain = structure.block_values(point) - structure.block_values(answer.point, point)
-        sizes = np.abs(point) * (np.abs(structure.cost) + abs(structure.cross + structure.hessian) @ np.abs(point))
-        gain = np.where(gain > tolerance(structure.by_block(sizes)), gain / structure.weight, 0.0)
-        by_follower = group_sum(structure.block_owner, gain, problem.follower_count)
-        for follower in _worst(by_follower):
-            goal = problem.objective_names.family_of(follower).name
-            yield f"{problem.follower_names.name(follower)} could improve its '{goal}' by {by_follower[follower]:.6g}"
-
-    def _wrong_duals(self, point: Floats) -> Iterator[str]:
-        problem = self._structure.problem
-        if not len(problem.dual_rows):
-            return
-        program = with_optimal_duals(self._structure, point).relaxed().with_cost(0.0)
-        room = np.where(self._structure.linking | self._structure.follower_columns, 0.0, tolerance(np.abs(point)))
-        row_room = np.where(np.arange(program.height) < problem.height, np.inf, ABSOLUTE)
-        program = replace(program, row_lower=program.row_lower - row_room, row_upper=program.row_upper + row_room)
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[: len(point)], upper[: len(point)] = point - room, point + room
-        if self._solvers.solve(replace(program, lower=lower, upper=upper)).status is not Status.OPTIMAL:
-            yield "the values of dual(...) are not optimal duals at this point"
+        shares, moved = aims.shares(self._structure, point), worst[1] - point
+        harm = (shares @ moved)[0]
+        noise = np.minimum(np.abs(moved), self._tolerances.of_columns(point)) + ROUNDING * np.abs(moved)
+        if harm > (abs(shares) @ noise)[0]:
+            yield f"another optimal answer is worse for the leader by {harm / problem.objective_scale:.6g}"
+        level = aims.matrix @ point + aims.products.evaluate(point, len(aims.limit)) + worst[0] - shares @ point
+        excess, rows = (level - aims.limit)[1:], aims.row[1:]
+        allowed = self._tolerances.of_rows(point)[rows] + ROUNDING * np.abs(worst[0][1:])
+        for target in _worst(excess - allowed):
+            name, scale = problem.row_names.name(rows[target]), problem.row_factors[rows[target]]
+            yield f"another optimal answer breaks {name} by {excess[target] / scale:.6g}"

@@ -2,13 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.problem.program import Program
-from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, needs
+from bilevel_dsl.solvers.protocol import Caution, Feature, Listener, Outcome, Request, Solver, needs
 
 SOLVERS = ("auto", "highs", "scip", "gurobi", "pyomo:NAME")
+
+Made = TypeVar("Made", bound=Solver)
 
 
 def solver_class(name: str) -> type[Solver]:
@@ -41,6 +44,8 @@ class Solvers:
     clock: Clock = field(default_factory=Clock)
     threads: int | None = None
     seed: int = 0
+    caution: Caution = field(default_factory=Caution)
+    listener: Listener = field(default_factory=Listener)
 
     def offers(self, *features: Feature) -> bool:
         return self.name == "auto" or solver_class(self.name).features.issuperset(features)
@@ -52,7 +57,10 @@ class Solvers:
                 message = f"this needs {' and '.join(lacking)}, which --solver {self.name} does not have"
                 raise ModelError(message, mend="Leave out --solver, or use --solver scip or --solver gurobi.")
             kind = solver_class("scip")
-        return kind(self.clock, self.threads, self.seed)
+        return self.make(kind)
+
+    def make(self, kind: type[Made], **settings: Any) -> Made:
+        return kind(self.clock, self.threads, self.seed, caution=self.caution, listener=self.listener, **settings)
 
     def solve(self, program: Program, request: Request | None = None) -> Outcome:
         return self.open(needs(program)).solve(program, request)

@@ -10,7 +10,7 @@ import numpy as np
 from gurobipy import GRB
 
 from bilevel_dsl.problem.arrays import Floats, Ints, group_members, group_sum
-from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.errors import SolverError
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program, Rows
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
@@ -59,8 +59,8 @@ class Gurobi(Solver):
             mend = "Use --solver highs or --solver scip, which need no licence."
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 size = f"{program.width:,} columns and {program.height:,} rows"
-                raise ModelError(f"your Gurobi licence is too small for {size}", mend=mend) from None
-            raise ModelError(f"Gurobi cannot run: {error}", mend=mend) from None
+                raise SolverError(f"your Gurobi licence is too small for {size}", mend=mend) from None
+            raise SolverError(f"Gurobi cannot run: {error}", mend=mend) from None
 
     def _load(self, program: Program) -> Ints:
         old, self._loaded = self._loaded, program
@@ -94,6 +94,7 @@ class Gurobi(Solver):
 
     def _optimize(self, program: Program, request: Request) -> None:
         model, columns = self._model, self._model.getVars()
+        tight = self.caution.tight
         parameters = {
             "TimeLimit": min(self.clock.remaining, GRB.INFINITY),
             "MIPGap": request.gap,
@@ -104,8 +105,11 @@ class Gurobi(Solver):
             "Seed": self.seed,
             "InfUnbdInfo": int(request.want_ray),
             "LazyConstraints": int(request.separate is not None),
-            "IntFeasTol": 1e-6,
-            "FeasibilityTol": 1e-8 if program.has_products else 1e-7,
+            "IntFeasTol": 1e-9 if tight else 1e-6,
+            "FeasibilityTol": 1e-9 if tight else 1e-8 if program.has_products else 1e-7,
+            "OptimalityTol": 1e-9 if tight else 1e-6,
+            "NumericFocus": 2 if tight else 0,
+            "Presolve": -1 if self.caution.presolve else 0,
             "NonConvex": 2,
             "Heuristics": 0.05 * request.heuristics,
         }
@@ -141,9 +145,17 @@ class Gurobi(Solver):
             return Outcome(status, point, model.ObjVal, by_row("Pi"))
         if program.is_lp and model.Status == GRB.INFEASIBLE and request.want_ray:
             return Outcome(status, ray=-by_row("FarkasDual"))  # Gurobi weighs upper sides positively
-        if model.IsMIP and model.Status in (GRB.OPTIMAL, *_LIMITS):
-            return Outcome(status, point, min(_bound(model.ObjBound), request.cutoff))
-        return Outcome(status, point, model.ObjVal if status is Status.OPTIMAL else -math.inf)
+        if model.Status not in (*_STATUSES, *_LIMITS):
+            self.listener.on_failure(f"Gurobi ended with the status code {model.Status}")
+        return Outcome(status, point, min(proved_bound(model, program), request.cutoff))
+
+
+def proved_bound(model: Any, program: Program) -> float:
+    """`IsMIP` is 0 for a nonconvex continuous program, though Gurobi branches on it and has an `ObjBound`."""
+    branches = model.IsMIP or len(program.row_products) or not program.cost_products.is_convex
+    if branches and model.Status in (GRB.OPTIMAL, *_LIMITS) and hasattr(model, "ObjBound"):
+        return _bound(model.ObjBound)
+    return model.ObjVal if model.Status == GRB.OPTIMAL else -math.inf
 
 
 def _bound(value: float) -> float:

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 from scipy.sparse import tril
 
+from bilevel_dsl.problem.arrays import Mask
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
 
@@ -21,6 +22,9 @@ _STATUSES = {
 _LIMITS = ("kTimeLimit", "kInterrupt", "kHighsInterrupt", "kSolutionLimit", "kIterationLimit")
 _FEASIBLE = 2
 _POLLED_ENTRIES = 200_000  # a smaller LP ends too soon to be worth a Python call in every iteration
+_PRESOLVED_ENTRIES = 5000  # a smaller LP gives its basis sooner without presolve
+_ITERATIONS_PER_LINE = 100  # for each row and column; a healthy solve takes a few
+_TIGHT = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
 # For small MIPs that are solved again and again, where these heuristics cost more than the search.
 QUICK_MIP = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
 
@@ -39,12 +43,13 @@ class Highs(Solver):
         highs, is_mip = self._highs, bool(program.integer.any())
         if is_mip:
             self._prepare_mip(request)
-        presolve = "off" if request.want_ray else self.tuning.get("presolve", "choose")
-        status = self._run(program, request, presolve)
+        status = self._run(program, request, "off" if request.want_ray or not self.caution.presolve else "choose")
         if status not in _STATUSES and status not in _LIMITS:
             # A stale basis or presolve can fail on numerics where a plain cold solve does not.
             highs.clearSolver()
             status = self._run(program, request, "off")
+        if status not in _STATUSES and status not in _LIMITS:
+            self.listener.on_failure(f"HiGHS ended with the status {status.removeprefix('k')}")
         info, solution = highs.getInfo(), highs.getSolution()
         known = _STATUSES.get(status, Status.STOPPED)
         has_point = known is Status.OPTIMAL or info.primal_solution_status == _FEASIBLE
@@ -58,6 +63,16 @@ class Highs(Solver):
             _, exists, ray = highs.getDualRay()
             return Outcome(known, ray=np.array(ray) if exists else None)
         return Outcome(known, point)
+
+    def basis(self, program: Program) -> tuple[Mask, Mask] | None:
+        """Of an LP's columns and then its rows, which are basic at HiGHS's last basis and which at an upper bound."""
+        self._load(program)
+        for presolve in ("choose", "off") if program.matrix.nnz > _PRESOLVED_ENTRIES else ("off",):
+            self._run(program, Request(), presolve)
+            if (basis := self._highs.getBasis()).valid:
+                states = np.array([state.value for state in basis.col_status + basis.row_status])
+                return states == highspy.HighsBasisStatus.kBasic.value, states == highspy.HighsBasisStatus.kUpper.value
+        return None
 
     def _prepare_mip(self, request: Request) -> None:
         highs = self._highs
@@ -76,6 +91,10 @@ class Highs(Solver):
     def _run(self, program: Program, request: Request, presolve: str) -> str:
         highs, is_mip = self._highs, bool(program.integer.any())
         highs.setOptionValue("presolve", presolve)
+        # Either method can cycle, and would then run until the time limit.
+        most = min(_ITERATIONS_PER_LINE * (program.width + program.height + 100), highspy.kHighsIInf)
+        highs.setOptionValue("qp_iteration_limit", most)
+        highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf if is_mip else most)
         highs.setOptionValue("objective_bound", float(request.cutoff))
         # An LP's limit counts from the instance's first run, a MIP's from this one.
         highs.setOptionValue("time_limit", self.clock.remaining + (0.0 if is_mip else highs.getRunTime()))
@@ -127,7 +146,7 @@ class Highs(Solver):
             self._highs.silent()
             # By default HiGHS drops coefficients below 1e-9 and perturbs a Hessian by 1e-7.
             defaults = {"random_seed": self.seed, "small_matrix_value": 1e-12, "qp_regularization_value": 1e-12}
-            for option, value in (defaults | self.tuning).items():
+            for option, value in (defaults | (_TIGHT if self.caution.tight else {}) | self.tuning).items():
                 self._highs.setOptionValue(option, value)
         matrix, rowwise, minimise = program.matrix, 2, 1
         self._highs.passModel(

@@ -28,7 +28,9 @@ class HighsTree(Highs):
             self._failures = self._failures + 1 if outcome is None else max(self._failures - 1, -20)
             if outcome is not None:
                 return outcome
-        self._mip = self._mip or Highs(self.clock, self.threads, self.seed, QUICK_MIP)
+        self._mip = self._mip or Highs(
+            self.clock, self.threads, self.seed, QUICK_MIP, caution=self.caution, listener=self.listener
+        )
         return self._mip.solve(program, request)
 
     def _branch(self, program: Program, cutoff: float) -> Outcome | None:

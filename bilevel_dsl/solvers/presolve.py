@@ -16,8 +16,7 @@ _LP_ENTRIES = 200_000
 def solve_shrunk(solver: Solver, program: Program, request: Request | None = None) -> Outcome:
     """The outcome has no duals."""
     matrix, special = program.matrix, program.has_products or len(program.sos1) or len(program.indicators)
-    crossed = (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any()
-    if special or crossed or matrix.nnz < (_MIP_ENTRIES if program.integer.any() else _LP_ENTRIES):
+    if special or program.has_crossed_bounds or matrix.nnz < (_MIP_ENTRIES if program.integer.any() else _LP_ENTRIES):
         return replace(solver.solve(program, request), duals=None)
     from bilevel_dsl.kernels.presolve import extract, tighten
 

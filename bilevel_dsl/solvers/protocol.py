@@ -9,10 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.arrays import Floats, Ints
 from bilevel_dsl.problem.clauses import Clauses
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.program import Program, Rows
+from bilevel_dsl.solvers.factors import unbounded_factors
+
+_TRIAL_RANGE = 1e3  # these two only affect which points are found
+_TRIAL_NODES = 50
 
 
 class Feature(Enum):
@@ -37,6 +41,8 @@ class Outcome:
     """`duals` is the change in the optimum for each unit added to a row's sides.
 
     `ray` proves an LP infeasible: it weighs lower sides positively and upper sides negatively.
+    Only the certified solver gives `reduced_costs`, an estimate of each value's `error`, and the `direction` in
+    which an unbounded program falls from `point`.
     """
 
     status: Status
@@ -44,6 +50,9 @@ class Outcome:
     bound: float = -math.inf
     duals: Floats | None = None
     ray: Floats | None = None
+    reduced_costs: Floats | None = None
+    error: Floats | None = None
+    direction: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,8 @@ class Request:
     want_ray: bool = False
     on_point: Callable[[Floats], object] | None = None
     on_bound: Callable[[float], object] | None = None
-    # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY.
+    # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY, and a
+    # relaxation that is bounded.
     separate: Callable[[Floats], Rows] | None = None
     # `separate` may add a broken clause here in place of a row. Needs Feature.CLAUSES.
     clauses: Clauses | None = None
@@ -65,6 +75,27 @@ class Request:
     moving_cutoff: Callable[[], float] | None = None
     # Optional valid rows for a fractional point.
     tighten: Callable[[Floats], Rows] | None = None
+    # Of columns, for the certified solver: higher ones are branched on first.
+    priority: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Caution:
+    """How a solver departs from its defaults. A wrong proof seldom survives a change of either setting."""
+
+    presolve: bool = True
+    tight: bool = False  # the smallest tolerances at which the solver still works well
+
+
+CAUTIONS = (Caution(presolve=False, tight=True), Caution(presolve=True, tight=True))
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Who is told what a solver's outcome does not show."""
+
+    on_failure: Callable[[str], object] = lambda _: None  # the solver broke off with this error
+    on_doubt: Callable[[str], object] = lambda _: None  # its bound needs an audit, for this reason
 
 
 def needs(program: Program) -> set[Feature]:
@@ -82,26 +113,47 @@ class Solver(ABC):
     clock: Clock = field(default_factory=Clock)
     threads: int | None = None
     seed: int = 0
+    caution: Caution = field(default=Caution(), kw_only=True)
+    listener: Listener = field(default=Listener(), kw_only=True)
     _failure: BaseException | None = field(default=None, init=False)
 
     def solve(self, program: Program, request: Request | None = None) -> Outcome:
         request = request or Request()
         if self.clock.expired:
             return Outcome(Status.STOPPED)
-        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+        if program.has_crossed_bounds:
             return Outcome(Status.INFEASIBLE, bound=math.inf)
         if not program.width:
             return _solve_empty(program)
         self._failure = None
-        outcome = self._solve(program, request)
-        if self._failure is not None:
-            raise self._failure
+        unbounded = unbounded_factors(program)
+        if len(unbounded.nonconvex):
+            return self._explore(program, request, unbounded.nonconvex)
+        if unbounded.doubtful:
+            self.listener.on_doubt("a variable in a product has no bound")
+        outcome = self._checked_solve(program, request)
+        if request.separate and outcome.status is Status.AMBIGUOUS:
+            outcome = Outcome(Status.INFEASIBLE)
         # Presolve has called unbounded programs infeasible, so that answer is checked where it could be.
         may_fall = program.box_bound == -math.inf or len(program.cost_products) > 0
         doubtful = outcome.status is Status.INFEASIBLE and may_fall and outcome.ray is None
+        doubtful &= request.separate is None  # a second solve would not have the lazy rows
         if outcome.status in (Status.AMBIGUOUS, Status.UNBOUNDED) or (doubtful and request.cutoff == math.inf):
             outcome = self._settle(program, request) if may_fall else Outcome(Status.INFEASIBLE)
         return replace(outcome, bound=request.cutoff) if outcome.status is Status.INFEASIBLE else outcome
+
+    def _checked_solve(self, program: Program, request: Request) -> Outcome:
+        outcome = self._solve(program, request)
+        if self._failure is not None:
+            raise self._failure
+        return outcome
+
+    def _explore(self, program: Program, request: Request, factors: Ints) -> Outcome:
+        """Spatial branching gives no valid bound while a factor is unbounded, so only points are sought, in a box."""
+        centre = np.clip(0.0, program.lower, program.upper)[factors]
+        boxed = program.with_bounds(factors, centre - _TRIAL_RANGE, centre + _TRIAL_RANGE)
+        brief = replace(request, on_bound=None, node_limit=_TRIAL_NODES)
+        return Outcome(Status.STOPPED, self._checked_solve(boxed, brief).point)
 
     def _settle(self, program: Program, request: Request) -> Outcome:
         """Tell infeasible from unbounded by asking for any point."""

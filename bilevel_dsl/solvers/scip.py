@@ -1,6 +1,8 @@
 """SCIP, through pyscipopt. Plain LPs go to its LP interface, which has duals, rays and warm starts."""
 
+import ctypes
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ from bilevel_dsl.problem.program import Program, Rows
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
 from bilevel_dsl.solvers.scip_callbacks import attach_callbacks
 from bilevel_dsl.solvers.scip_lp import ScipLp
+from bilevel_dsl.solvers.scip_threads import on_lasting_thread
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,
@@ -22,6 +25,10 @@ _STATUSES = {
     "unbounded": Status.UNBOUNDED,
     "inforunbd": Status.AMBIGUOUS,
 }
+
+# SCIP prints errors past `hideOutput`, from a handler that pyscipopt cannot unset. They reach us as exceptions anyway.
+with suppress(OSError, AttributeError):
+    ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrinting(None, None)
 
 
 class ScipModel:
@@ -96,8 +103,15 @@ class Scip(Solver):
     def _solve(self, program: Program, request: Request) -> Outcome:
         if program.is_lp and request.separate is None and (outcome := self._lp.solve(program, self.clock)):
             return outcome
+        if program.has_products:
+            return on_lasting_thread(lambda: self._optimize(program, request))
+        return self._optimize(program, request)
+
+    def _optimize(self, program: Program, request: Request) -> Outcome:
         loaded = ScipModel(program)
         model = loaded.model
+        if not self.caution.presolve:
+            model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
         model.setParams(self._parameters(program, request))
         if not request.heuristics:
             model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -109,8 +123,9 @@ class Scip(Solver):
         try:
             with self.clock.interruptible(model.interruptSolve):
                 model.optimizeNogil()
-        except Exception:  # pyscipopt raises a bare Exception when an LP fails on numerics
-            return Outcome(Status.STOPPED)
+        except Exception as error:  # pyscipopt raises a bare Exception when an LP fails on numerics
+            self.listener.on_failure(str(error).rstrip("!"))
+            return Outcome(Status.STOPPED, loaded.point(model.getBestSol()) if model.getNSols() else None)
         status = _STATUSES.get(model.getStatus(), Status.STOPPED)
         point = loaded.point(model.getBestSol()) if model.getNSols() and status is not Status.INFEASIBLE else None
         outcome = Outcome(status, point, min(loaded.bound, request.cutoff))
@@ -127,7 +142,9 @@ class Scip(Solver):
             "misc/catchctrlc": False,
             "heuristics/completesol/maxunknownrate": 1.0,
         }
-        if program.has_products:
-            # Such points cannot always be polished by an LP. Any tighter, and SoPlex floods the terminal with warnings.
-            parameters["numerics/feastol"] = 1e-7
+        if program.has_products or self.caution.tight:
+            # Points with products cannot always be polished by an LP. On trouble SCIP asks SoPlex for a thousandth of
+            # this, and below 1e-10 SoPlex floods the terminal with warnings.
+            parameters["numerics/feastol"] = 1.001e-7
+            parameters["constraints/nonlinear/tightenlpfeastol"] = False
         return parameters

@@ -42,7 +42,7 @@ def run(search: Search) -> None:
                 if bounds[number] < search.cutoff and not search.unbounded:
                     point = np.zeros(problem.width)
                     point[values.columns] = decisions[number]
-                    outcome = search.offer_outcome(responses[way].complete(point, cutoff=search.cutoff))
+                    outcome = search.offer_outcome(responses[way].complete(point, cutoff=search.cutoff), exact=True)
                     bounds[number] = max(bounds[number], outcome.bound)
             search.raise_bound(min(bounds.min(), search.value))
 

@@ -10,11 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bilevel_dsl.analysis.propagation import greatest_values
+from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, Ints
+from bilevel_dsl.problem.arrays import Floats, Ints, selector, stack
+from bilevel_dsl.problem.names import display
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.complementarity import Fixing
+from bilevel_dsl.response.completion import leader_choices
 from bilevel_dsl.response.face import on_active_set
+from bilevel_dsl.solvers.factors import unbounded_factors
 from bilevel_dsl.solvers.protocol import Request, Status, needs
 
 _START_NODES = 200
@@ -32,25 +37,38 @@ def solve_single_level(
     fixing: Fixing | None = None,
     *,
     ceiling: float = math.inf,
+    has_duals: bool = True,
     watch: Callable[[], None] = lambda: None,
 ) -> None:
     """The program holds every point that is better than `ceiling`. `fixing` turns the incumbent into a start.
 
-    `watch` is called as the solver goes, and may raise to end it.
+    With `has_duals`, the sides' duals follow the problem's columns. `watch` is called as the solver goes, and may raise to end it.
     """
+    program = _with_bounded_factors(search, program)
     start = None if fixing is None else lifted_start(search, program, fixing)
     nodes, settled = [_Node(program)], ceiling
     while nodes and not search.finished:
         node = nodes.pop()
         elsewhere = min([settled, *(other.bound for other in nodes)])
-        bound, children = _solve_node(search, node, start, elsewhere, watch)
+        bound, children = _solve_node(search, node, start, elsewhere, watch, has_duals)
         start = None
         nodes += [_Node(child, bound) for child in children]
         settled = settled if children else min(settled, bound)
         search.raise_bound(min([settled, *(other.bound for other in nodes)]))
         search.clock.check()
-    if ceiling > -math.inf and not search.finished:
-        search.note("the solver's answer holds only within its tolerances, so the gap stays open")
+
+
+def _with_bounded_factors(search: Search, program: Program) -> Program:
+    """Unbounded factors of nonconvex products get the bounds of the LP relaxation, where it has any."""
+    if not len(factors := unbounded_factors(program).nonconvex):
+        return program
+    ends = stack([selector(factors, program.width, sign) for sign in (-1.0, 1.0)], program.width)
+    least, most = greatest_values(program, ends, search.solvers, certified=True).reshape(2, -1)
+    program = program.with_bounds(factors, -least, most)
+    if len(factors := unbounded_factors(program).nonconvex):
+        name = display(program.column_members()[factors[0]])
+        search.hand_to_tree(f"{name} is in a product and has no bound, so the solver could only look for points")
+    return program
 
 
 def lifted_start(search: Search, program: Program, fixing: Fixing) -> Floats | None:
@@ -68,7 +86,7 @@ def lifted_start(search: Search, program: Program, fixing: Fixing) -> Floats | N
 
 
 def _solve_node(
-    search: Search, node: _Node, start: Floats | None, elsewhere: float, watch: Callable[[], None]
+    search: Search, node: _Node, start: Floats | None, elsewhere: float, watch: Callable[[], None], has_duals: bool
 ) -> tuple[float, list[Program]]:
     program = node.program
     if search.closes(node.bound):
@@ -84,39 +102,39 @@ def _solve_node(
         start=start,
         cutoff=search.cutoff if start is None else math.inf,
         heuristics=start is not None or search.incumbent.point is None,
-        on_point=lambda point: _polish(search, program, point),
+        on_point=lambda point: _polish(search, program, point, has_duals),
         on_bound=report,
     )
     outcome = search.open_solver(needs(program)).solve(program, request)
     bound = max(node.bound, outcome.bound)
     if outcome.point is None:
         return bound, []
-    if outcome.status is Status.UNBOUNDED:
-        search.note("the solver reports no bound on the products; bound the variables in them")
-    _polish(search, program, outcome.point)
+    _polish(search, program, outcome.point, has_duals)
     if not search.closes(bound):
-        search.offer_decision(outcome.point, search.problem.integer & search.structure.leader_columns)
+        search.offer_decision(outcome.point, search.structure.fact(leader_choices))
     if not search.closes(bound):
         search.offer(outcome.point)
     leaked = outcome.status is Status.OPTIMAL and not search.closes(bound)
     return bound, _split_leak(program, outcome.point) if leaked else []
 
 
-def _polish(search: Search, program: Program, point: Floats) -> None:
-    """Solve again with every discrete choice fixed, so that nothing leaks through a big-M."""
+def _polish(search: Search, program: Program, point: Floats, has_duals: bool) -> None:
+    """Solve again with every discrete choice fixed, so that nothing leaks through a big-M.
+
+    This runs inside the solver's callback, so it solves nothing harder than an LP or a convex QP.
+    """
     if program.value(point) >= search.value:
         return
-    whole, pairs = np.flatnonzero(program.integer), program.sos1
-    smaller = np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
-    fixed = program.with_fixed(np.r_[whole, smaller], np.r_[np.round(point[whole]), np.zeros(len(smaller))])
-    if not fixed.is_lp and search.structure.block_count:
-        fixed = on_active_set(search.structure, point)
+    structure, fixed = search.structure, program.with_choices_of(point)
+    if not fixed.is_lp and structure.block_count:
+        duals = point[search.problem.width :][: len(structure.fact(follower_sides))] if has_duals else None
+        fixed = on_active_set(structure, point, duals)
     if program.is_lp:
         search.offer(point)
-    elif not fixed.is_lp:
-        search.offer_decision(point)
-    elif (polished := search.solvers.free.solve(fixed).point) is not None:
-        search.offer(polished)
+    elif not fixed.is_convex:
+        search.offer_decision(point, structure.fact(leader_choices))
+    elif (polished := search.response.solve(fixed).point) is not None:
+        search.offer(polished, exact=True)
     elif search.clock.expired:
         search.offer(point)
 
@@ -166,5 +184,5 @@ def _follow_ray(search: Search, program: Program, ray: Floats) -> tuple[float, l
         return -math.inf, [program.with_fixed(switch, value) for value in (0.0, 1.0)]
     outcome = search.open_solver(needs(program)).solve(program.with_cost(0.0))
     if outcome.point is not None:
-        search.prove_unbounded(outcome.point)
+        search.claim_unbounded(outcome.point)
     return (math.inf if outcome.status is Status.INFEASIBLE else -math.inf), []

@@ -14,7 +14,7 @@ from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.relaxation import relaxation
-from bilevel_dsl.response.face import ZERO_DUAL
+from bilevel_dsl.response.care import ZERO_DUAL, Care
 from bilevel_dsl.response.followers import Followers
 from bilevel_dsl.solvers.protocol import Outcome, Status
 
@@ -39,7 +39,8 @@ class Faces:
         self.program = structure.fact(relaxation)
         if absorb:
             self.program = with_tight(self.program, self.sides, structure.fact(absorbed_sides))
-        self._followers, self._transposed = Followers(structure, search.solvers), self.sides.matrix.T.tocsr()
+        self._followers = Followers(structure, search.solvers, Care.none(structure))
+        self._transposed = self.sides.matrix.T.tocsr()
         self._penalised, self._restricted = search.open_solver(set()), search.open_solver(set())
 
     def _checked(self, outcome: Outcome) -> Outcome:

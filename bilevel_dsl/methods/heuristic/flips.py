@@ -52,7 +52,7 @@ class DecisionValues:
         shares = run_all(search, answer_share, range(ways)) if ways > 1 else [answer_share(0) for _ in range(ways)]
         for way, outcomes in enumerate(shares):
             for (key, _), outcome in zip(new[way::ways], outcomes):
-                search.offer_outcome(outcome)
+                search.offer_outcome(outcome, exact=True)
                 self._known[key] = outcome.bound if outcome.status is Status.OPTIMAL else math.inf
         search.clock.check()
         return np.array([self._known.get(key, math.inf) for key in keys])

@@ -161,7 +161,7 @@ def _run_with_products(search: Search) -> None:
         value = penalised.value(point)
         stalled = value > last - _STALL * abs(value) - _CLOSED
         if stalled and (gap.value(point) < 1e-7 or weight > _HEAVIEST):
-            if (polished := on_active_set(structure, point)).is_lp:
+            if (polished := on_active_set(structure, point, point[duals])).is_lp:
                 search.offer_outcome(search.solvers.free.solve(polished))
             return
         weight, last = (2 * weight, math.inf) if stalled else (weight, value)

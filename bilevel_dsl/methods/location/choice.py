@@ -60,4 +60,6 @@ def _solve_milp(search: Search) -> None:
         raise ModelError(
             f"the MILP does not fit this model: {obstacle.message}", obstacle.span, "Leave out --option milp."
         )
-    solve_single_level(search, choice_program(search.structure, choices), lambda _: (NO_INTS, NO_FLOATS))
+    solve_single_level(
+        search, choice_program(search.structure, choices), lambda _: (NO_INTS, NO_FLOATS), has_duals=False
+    )

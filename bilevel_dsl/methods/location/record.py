@@ -52,7 +52,7 @@ class Record:
             point, self._waiting, self._due = self._waiting, None, math.inf
         started = time.monotonic()
         if point is not None:
-            self._search.offer(point(), replace_equal=True)
+            self._search.offer(point(), replace_equal=True, exact=True)
         self._due = time.monotonic() + _SEARCH_TO_CHECK * (time.monotonic() - started)
 
 

@@ -1,0 +1,104 @@
+"""The whole bilevel problem on the certified solver, with none of the constants, cuts or solvers of the methods.
+
+Convex followers are replaced by their KKT conditions as SOS1 pairs. Otherwise, and where they are few, the integer
+linking decisions are branched on.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel_dsl.analysis.big_m import no_big_m
+from bilevel_dsl.analysis.choices import Choices, recognise_choices
+from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.methods import requirements
+from bilevel_dsl.methods.audit.decisions import search_decisions
+from bilevel_dsl.methods.exact.adversaries import OptimisticTwin
+from bilevel_dsl.methods.exact.enumeration import decision_count
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import Floats, mask_of
+from bilevel_dsl.problem.program import Program
+from bilevel_dsl.reformulate.choice import choice_program
+from bilevel_dsl.reformulate.complementarity import Encoding
+from bilevel_dsl.reformulate.kkt import kkt
+from bilevel_dsl.reformulate.relaxation import relaxation
+from bilevel_dsl.solvers.certified.envelope import Envelope
+from bilevel_dsl.solvers.certified.linear import Linear
+from bilevel_dsl.solvers.certified.solver import Certified
+from bilevel_dsl.solvers.certified.work import Work, units
+from bilevel_dsl.solvers.protocol import Status
+
+_FEW_DECISIONS = 256  # each costs a few LPs, however many pairs the followers have
+_LEAST_NODES = 20  # a tree that its budget allows fewer is not begun
+_FIRST_BOUND_WORK = 100  # a larger LP would delay the first point
+
+
+def relaxation_bound(search: Search) -> float:
+    program = search.structure.fact(relaxation)
+    if units(program) > _FIRST_BOUND_WORK:
+        return -math.inf if program.has_products else program.box_bound
+    lifted = Envelope(program).over(program.lower, program.upper) if program.has_products else program
+    return Linear(Work(search.clock)).solve(lifted).bound
+
+
+def certified_search(search: Search, cutoff: float, work: Work, near: Floats | None = None) -> None:
+    """Offers the best point below the cutoff and confirms a bound, or proves a ray.
+
+    With `near`, only that point's integers and active set are searched, which gives no bound.
+    """
+    structure = search.structure
+
+    def meets(*needs: requirements.Requirement) -> bool:
+        return not any(need(structure) for need in needs)
+
+    by_kkt = meets(requirements.convex_followers, requirements.closed_pessimism)
+    listable = meets(requirements.integer_links, requirements.independent_followers, requirements.plain_leader)
+    if listable and structure.block_count and (not by_kkt or decision_count(structure) <= _FEW_DECISIONS):
+        search_decisions(search, cutoff, work, near)
+    elif by_kkt and structure.pessimistic_blocks.any():
+        _search_conditions(OptimisticTwin(search), cutoff, work, None)
+    elif by_kkt:
+        _search_conditions(search, cutoff, work, near)
+    search.clock.check()
+
+
+def _search_conditions(search: Search, cutoff: float, work: Work, near: Floats | None) -> None:
+    structure = search.structure
+    choices = structure.fact(recognise_choices)
+    if near is None and isinstance(choices, Choices) and not requirements.choice_followers(structure):
+        program = choice_program(structure, choices)  # the same conditions, with no duals
+        priority = 1.0 * mask_of(np.flatnonzero(structure.leader_columns), program.width)
+    else:
+        reformulation = kkt(structure, no_big_m(structure), Encoding("sos1", has_indicators=False))
+        program, priority = reformulation.program, _priority(structure, reformulation.program)
+        if near is not None:
+            whole, (halves, _) = np.flatnonzero(structure.problem.integer), reformulation.encoded.fixing(near)
+            duals = halves[np.isin(halves, program.sos1[:, 1])]  # a tight side is still free to open along the ray
+            program = program.with_fixed(np.r_[whole, duals], np.r_[near[whole], 0 * duals])
+    if near is None and _LEAST_NODES * units(program) > work.budget:
+        return
+    request = replace(search.request(cutoff=cutoff), priority=priority)
+    outcome = search.solvers.make(Certified, shared=work).solve(program, request)
+    if outcome.status is Status.UNBOUNDED and outcome.point is not None and outcome.direction is not None:
+        search.prove_unbounded(outcome.point, outcome.direction)
+    elif outcome.point is not None:
+        search.offer(outcome.point, exact=True)
+    if near is None:
+        search.confirm(outcome.bound)
+
+
+def _priority(structure: Structure, program: Program) -> Floats:
+    """Integers first, then the pairs of blocks with wide ranges, then those of blocks that the leader can see."""
+    problem, sides = structure.problem, structure.fact(follower_sides)
+    seen = mask_of(
+        np.r_[problem.matrix[structure.coupling_rows].indices, problem.objective.products.factors], problem.width
+    )
+    by_block = (
+        structure.blocks_with(seen | (problem.cost != 0)) + 2.0 * structure.ranges.followers[structure.block_owner]
+    )
+    priority = np.full(program.width, 0.0)
+    priority[problem.width : problem.width + len(sides)] = np.r_[by_block, 0.0][sides.block]
+    priority[program.sos1[len(program.sos1) - len(problem.complements) :]] = 3.0
+    return np.where(program.integer, 4.0, priority)

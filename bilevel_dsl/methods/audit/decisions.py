@@ -1,0 +1,60 @@
+"""Certified branch and bound over the integer linking variables, for followers of any kind and stance.
+
+A box of decisions is bounded by the high-point relaxation's LP. A single decision is settled by certified solves.
+"""
+
+import math
+
+import numpy as np
+
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.reformulate.relaxation import relaxation
+from bilevel_dsl.reformulate.value_function import linking_box
+from bilevel_dsl.response.care import Care
+from bilevel_dsl.response.completion import Response
+from bilevel_dsl.solvers.certified.envelope import Envelope
+from bilevel_dsl.solvers.certified.linear import Linear
+from bilevel_dsl.solvers.certified.tree import Box
+from bilevel_dsl.solvers.certified.work import Work
+from bilevel_dsl.solvers.protocol import Outcome, Status
+
+
+def search_decisions(search: Search, cutoff: float, work: Work, near: Floats | None) -> None:
+    """With `near`, only that point's decision is settled, which gives no bound."""
+    structure, program = search.structure, search.structure.fact(relaxation)
+    response = Response(structure, search.solvers, Care.full(structure, work))
+    if near is not None:
+        _offer(search, response.complete(near))
+        return
+    linking, linear = structure.linking, Linear(work)
+    envelope = Envelope(program) if program.has_products else None
+    lower, upper = structure.fact(linking_box)
+    nodes = [(Box(np.where(linking, lower, program.lower), np.where(linking, upper, program.upper)), -math.inf)]
+    closed = math.inf  # the least bound of a leaf
+    while nodes and not work.spent and not search.proved_unbounded:
+        box, bound = nodes.pop()
+        cutoff = min(cutoff, search.cutoff)
+        relaxed = linear.solve(
+            envelope.over(box.lower, box.upper) if envelope else program.within(box.lower, box.upper)
+        )
+        bound, undecided = max(bound, relaxed.bound), np.flatnonzero(linking & (box.lower < box.upper))
+        if bound < cutoff and len(undecided):
+            values = (box.lower if relaxed.point is None else relaxed.point)[undecided]
+            most_fractional = np.abs(values - np.round(values)).argmax()
+            halves = box.split_integer(undecided[most_fractional], values[most_fractional])
+            nodes += [(half, bound) for half in halves[::-1]]
+            continue
+        if bound < cutoff:
+            outcome = response.complete(np.where(linking, box.lower, 0.0), cutoff=cutoff)
+            _offer(search, outcome)
+            bound = max(bound, outcome.bound)
+        closed = min(closed, bound)
+    search.confirm(min([closed, *(bound for _, bound in nodes)]))
+
+
+def _offer(search: Search, outcome: Outcome) -> None:
+    if outcome.status is Status.UNBOUNDED and outcome.point is not None and outcome.direction is not None:
+        search.prove_unbounded(outcome.point, outcome.direction)
+    elif outcome.point is not None:
+        search.offer(outcome.point, exact=True)

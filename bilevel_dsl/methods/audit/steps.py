@@ -1,0 +1,64 @@
+"""The order of an audit: a certified search first, and where that is too long, the method again with other settings."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+from bilevel_dsl.methods.audit.certified_search import certified_search, relaxation_bound
+from bilevel_dsl.methods.search import Search
+from bilevel_dsl.problem.clock import OutOfTime
+from bilevel_dsl.solvers.certified.work import Work
+from bilevel_dsl.solvers.protocol import CAUTIONS
+
+# In units of one small LP, about a millisecond.
+_BRIEF_WORK = 2000  # where a second run can take over
+_LONG_WORK = 60_000  # where nothing else can give the proof
+
+
+def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None:
+    """Run a method, and confirm what it claims. The proof of an `exact` method that stops short is also completed."""
+    if search.structure.ranges.wide:
+        search.confirm(relaxation_bound(search))  # something to report, should time end before the audit
+    _run(search, run)
+    completes = exact and not search.restricted
+    if search.ray_start is not None:
+        certified_search(search, math.inf, Work(search.clock, _BRIEF_WORK), near=search.ray_start)
+        completes = True
+    if _settled(search, completes):
+        return
+
+    claimed, value = search.finished, search.value
+    alone = not search.proof.runs_can_agree or search.needs_tree
+    cutoff = search.cutoff if completes or search.refutes(search.bound) else min(search.cutoff, search.bound)
+    search.ray_start = None
+    certified_search(search, cutoff, Work(search.clock, _LONG_WORK if alone else _BRIEF_WORK))
+    if _settled(search, completes):
+        if not claimed and completes:
+            search.note("the method stopped short of a proof, which a certified branch and bound completed")
+        elif search.proved_unbounded or search.value < value - search.tolerance():
+            search.note("the solver's proof was wrong, and a certified branch and bound replaced it")
+        return
+
+    for caution in () if alone else CAUTIONS:
+        search.start_another_run(caution)
+        _run(search, run)
+        if search.ray_start is not None:
+            certified_search(search, math.inf, Work(search.clock, _BRIEF_WORK), near=search.ray_start)
+            search.ray_start = None
+        if _settled(search, completes):
+            return
+
+
+def _run(search: Search, run: Callable[[], None]) -> None:
+    with suppress(OutOfTime):  # also raised to leave a search that has found a ray
+        run()
+    if search.ray_start is None or search.clock.expired:
+        search.clock.check()
+
+
+def _settled(search: Search, completes: bool) -> bool:
+    """Whether the bound that may be reported is all that is wanted."""
+    if search.proved_unbounded or search.closes(search.audited_bound):
+        return True
+    claim = max([*search.proof.earlier_claims[:1], search.proof.claim])
+    return not completes and search.audited_bound >= claim - search.tolerance(claim)

@@ -1,0 +1,127 @@
+"""The certified solver behind the solver protocol."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bilevel_dsl.problem.arrays import Mask, mask_of
+from bilevel_dsl.problem.program import Program
+from bilevel_dsl.solvers.certified.envelope import with_slopes
+from bilevel_dsl.solvers.certified.linear import Linear
+from bilevel_dsl.solvers.certified.parts import Parts, independent_parts
+from bilevel_dsl.solvers.certified.tree import Tree, fractions, overlaps
+from bilevel_dsl.solvers.certified.work import Work, units
+from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
+
+Fallback = Callable[[Program, Request], Outcome]
+
+_LEAST_SOLVES = 10  # however large a part, its tree gets this many
+_MOST_OVERRUNS = 3  # after this many trees in a row outgrow their budget, the fallback is asked at once
+
+
+@dataclass(eq=False)
+class Certified(Solver):
+    """An LP or a convex QP comes with duals and reduced costs that are exactly zero wherever they are not significant.
+
+    `budget` is the work for one solve. A part whose tree needs more goes to `fallback`, or else is left STOPPED.
+    `shared` is one budget for all solves, in place of that.
+    """
+
+    name = "certified"
+    features = frozenset({Feature.SOS1, Feature.PRODUCTS, Feature.DUALS})
+
+    budget: float = math.inf
+    fallback: Fallback | None = None
+    shared: Work | None = None
+    _linear: Linear | None = field(default=None, init=False)
+    _overruns: int = field(default=0, init=False)
+
+    def solve(self, program: Program, request: Request | None = None) -> Outcome:
+        """The doubts that the protocol has of other solvers do not apply."""
+        request = request or Request(absolute_gap=0.0)
+        outcome = self._solve(program, request)
+        return replace(outcome, bound=request.cutoff) if outcome.status is Status.INFEASIBLE else outcome
+
+    def _solve(self, program: Program, request: Request) -> Outcome:
+        assert not len(program.indicators)
+        work = self.shared or Work(self.clock, self.budget)
+        self._linear = self._linear or Linear(work)
+        self._linear.work = work
+        if program.is_lp:
+            outcome = self._linear.solve(program)
+        elif program.is_convex:
+            outcome = self._search(program, request, work)
+        else:
+            outcome = self._by_parts(program, request, self._linear)
+        return outcome
+
+    def _by_parts(self, program: Program, request: Request, linear: Linear) -> Outcome:
+        """One LP settles the parts in which it breaks nothing. Each other part gets a tree."""
+        root = linear.solve(program.without_products())
+        if root.point is None:
+            return root
+        parts = independent_parts(program)
+        hard = _hard_parts(parts, root)
+        easy, easy_columns = parts.piece(~hard, with_fixed_rows=True)
+        point = np.where(program.integer, np.round(root.point), root.point)
+        # Over its own LP a part is at its best at the root's point, unless the root is unbounded.
+        floors = np.bincount(parts.of_column, program.cost * root.point)
+        floors[parts.of_column[program.cost_products.left]] = -math.inf
+        floors[hard & (root.direction is not None)] = -math.inf
+        floors[~hard] = 0.0
+        bound, statuses, direction = program.constant + easy.value(point[easy_columns]), set(), None
+        for part in np.flatnonzero(hard).tolist():
+            piece, columns = parts.piece(np.arange(len(hard)) == part)
+            floors[part], floor = 0.0, floors[part]
+            others = bound + floors.sum()
+            offset = others if others > -math.inf else 0.0  # so that the cutoff and the gap speak of the whole
+            share = Request(
+                gap=request.gap / hard.sum(),
+                absolute_gap=request.absolute_gap / hard.sum(),
+                cutoff=request.cutoff if others > -math.inf else math.inf,
+                priority=None if request.priority is None else request.priority[columns],
+            )
+            outcome = self._search(replace(piece, constant=offset), share, linear.work)
+            if outcome.status is Status.INFEASIBLE:
+                return Outcome(Status.INFEASIBLE)
+            bound += max(outcome.bound - offset, floor)
+            statuses.add(outcome.status)
+            point[columns] = np.nan if outcome.point is None else outcome.point
+            if outcome.direction is not None:
+                direction = np.zeros(program.width)
+                direction[columns] = outcome.direction
+        if np.isnan(point).any():
+            return Outcome(Status.STOPPED, bound=bound)
+        if Status.UNBOUNDED in statuses:
+            return Outcome(Status.UNBOUNDED, point, direction=direction)
+        return Outcome(Status.STOPPED if Status.STOPPED in statuses else Status.OPTIMAL, point, bound)
+
+    def _search(self, program: Program, request: Request, work: Work) -> Outcome:
+        if self.fallback and self._overruns >= _MOST_OVERRUNS:
+            return self.fallback(program, request)
+        extended = with_slopes(program)
+        if request.priority is not None:
+            request = replace(request, priority=np.pad(request.priority, (0, extended.width - program.width)))
+        own = Work(self.clock, self.budget + _LEAST_SOLVES * units(program)) if self.fallback else work
+        outcome = Tree(extended, request, own).run()
+        overran = outcome.status is Status.STOPPED and not self.clock.expired
+        self._overruns = self._overruns + 1 if overran else 0
+        if overran and self.fallback:
+            return self.fallback(program, request)
+        point, direction = (
+            part if part is None else part[: program.width] for part in (outcome.point, outcome.direction)
+        )
+        return replace(outcome, point=point, direction=direction)
+
+
+def _hard_parts(parts: Parts, root: Outcome) -> Mask:
+    """Those with a product, a broken pair or a fraction at the root's point; all with a cost if it has a ray."""
+    program = parts.program
+    broken = fractions(program, root) > 0
+    broken[program.sos1[overlaps(program, root) > 0, 0]] = True
+    broken[np.r_[program.cost_products.left, program.row_products.left]] = True
+    if root.direction is not None:
+        broken |= (program.cost != 0) & (program.lower < program.upper)
+    return mask_of(parts.of_column[broken], int(parts.of_column.max()) + 1)
