@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bilevel_dsl.data.aux_file import read_aux
-from bilevel_dsl.data.mps_file import Mps
+from bilevel_dsl.data.mps_file import read_mps
 from bilevel_dsl.data.sources import DataSource, gather
 from bilevel_dsl.data.text import encoding_warnings, read_source
 from bilevel_dsl.ground.instance import Instance
@@ -28,7 +28,8 @@ def read_model(
         return instance
     if data or overrides:
         raise ModelError("an MPS file holds its own data", mend="Leave out --data and --set.")
-    return FlatInstance(mibs_problem(Mps(read_source(path)), read_aux(read_source(aux or aux_beside(path)))))
+    mps = read_mps(read_source(path))
+    return FlatInstance(mibs_problem(mps, read_aux(read_source(aux or aux_beside(path)))), mps.warnings)
 
 
 def default_data(path: Path) -> list[Path]:

@@ -75,15 +75,15 @@ def implied_box(structure: Structure) -> tuple[Floats, Floats]:
     return propagate(linear_rows(problem), problem.lower, problem.upper, problem.integer)
 
 
-def maxima(structure: Structure, expressions: Sparse, solvers: Solvers) -> Floats:
+def maxima(structure: Structure, expressions: Sparse, solvers: Solvers, *, certified: bool = False) -> Floats:
     """Each expression's greatest value over the LP relaxation; inf where it is unbounded or too costly to find."""
     problem = structure.problem
     program = plain_program(np.zeros(problem.width), *structure.fact(implied_box), linear_rows(problem))
-    return greatest_values(program, expressions, solvers, certified=structure.ranges.wide)
+    return greatest_values(program, expressions, solvers, certified=certified)
 
 
-def greatest_values(program: Program, expressions: Sparse, solvers: Solvers, *, certified: bool) -> Floats:
-    """The same over any program's LP relaxation. If that is infeasible every bound is valid, and the columns' bounds give one."""
+def greatest_values(program: Program, expressions: Sparse, solvers: Solvers, *, certified: bool = False) -> Floats:
+    """The same over any program's LP relaxation. If that is infeasible every bound is valid, and one is made up."""
     solver = solvers.make(Certified) if certified else solvers.free.open()
     program, found = program.relaxed().without_products().with_cost(0.0), np.full(expressions.shape[0], np.inf)
     expressions = widen(expressions, program.width)
@@ -102,7 +102,8 @@ def finite_box(structure: Structure, wanted: Mask, solvers: Solvers) -> tuple[Fl
     lower, upper = (side.copy() for side in structure.fact(implied_box))
     for side, sign in ((lower, -1.0), (upper, 1.0)):
         if len(open_ended := np.flatnonzero(wanted & np.isinf(side))):
-            side[open_ended] = sign * maxima(structure, selector(open_ended, len(side), sign), solvers)
+            ends = selector(open_ended, len(side), sign)
+            side[open_ended] = sign * maxima(structure, ends, solvers, certified=structure.ranges.wide)
     integer = structure.problem.integer
     return np.where(integer, np.ceil(lower - 1e-6), lower), np.where(integer, np.floor(upper + 1e-6), upper)
 

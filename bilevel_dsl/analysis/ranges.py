@@ -6,6 +6,7 @@ The thresholds lie below the smallest ratios at which a solver went wrong on ran
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -62,27 +63,43 @@ class _Terms:
     line: Ints
     column: Ints
     size: Floats
+    reach: Floats  # the size; for a product, times the largest value of its other factor
+    in_product: Mask
     count: int
 
     @staticmethod
-    def of(expressions: Expressions, factors: Floats, *, merged: bool) -> "_Terms":
+    def of(problem: Problem, expressions: Expressions, factors: Floats, *, merged: bool) -> "_Terms":
+        """A product counts as a term of its later factor, which is a follower's where one of the two is."""
         products = expressions.products
         row, column, value = (
             entries(expressions.matrix) if merged else (expressions.row, expressions.column, expressions.value)
         )
-        row, column, value = np.r_[row, products.row], np.r_[column, products.right], np.r_[value, products.value]
-        return _Terms(row, column, np.abs(value) / factors[row], len(factors)).select(value != 0)
+        in_left = problem.column_owner[products.left] > problem.column_owner[products.right]
+        holder, other = (
+            np.where(in_left, *pair) for pair in ((products.left, products.right), (products.right, products.left))
+        )
+        extent = np.maximum(np.abs(problem.lower[other]), np.abs(problem.upper[other]))
+        in_product = np.arange(len(row) + len(products)) >= len(row)
+        extent = np.r_[np.ones(len(row)), np.where(np.isfinite(extent) & (extent > 0), extent, 1.0)]
+        row, column, value = np.r_[row, products.row], np.r_[column, holder], np.r_[value, products.value]
+        size = np.abs(value) / factors[row]
+        return _Terms(row, column, size, size * extent, in_product, len(factors)).select(value != 0)
 
     def select(self, keep: Mask) -> "_Terms":
-        return self if keep.all() else _Terms(self.line[keep], self.column[keep], self.size[keep], self.count)
+        if keep.all():
+            return self
+        line, column, size, reach, in_product = (
+            part[keep] for part in (self.line, self.column, self.size, self.reach, self.in_product)
+        )
+        return _Terms(line, column, size, reach, in_product, self.count)
 
     @property
     def largest(self) -> Floats:
         return group_max(self.line, self.size, self.count, 0.0)
 
-    @property
+    @cached_property
     def spread(self) -> Floats:
-        return self.largest / group_min(self.line, self.size, self.count)
+        return group_max(self.line, self.reach, self.count, 0.0) / group_min(self.line, self.reach, self.count)
 
     @property
     def whole(self) -> Mask:
@@ -110,23 +127,21 @@ def whole_cost_followers(problem: Problem) -> Mask:
 
 
 def _follower_costs(problem: Problem, *, merged: bool) -> _Terms:
-    objectives, owner = problem.follower_objectives, problem.column_owner
-    terms, products = _Terms.of(objectives, np.ones(problem.follower_count), merged=merged), objectives.products
-    own = owner[terms.column] == terms.line
-    left, row = products.left[products.value != 0], products.row[products.value != 0]
-    own[len(own) - len(left) :] |= owner[left] == row  # the products come last
-    return terms.select(own)
+    """The terms that hold a variable of the follower's own. The others are constants to it."""
+    terms = _Terms.of(problem, problem.follower_objectives, np.ones(problem.follower_count), merged=merged)
+    owner = problem.column_owner[terms.column]
+    return terms.select((owner == terms.line) | (terms.in_product & (owner >= 0)))
 
 
 def _kinds(problem: Problem, merged: bool) -> Iterator[_Kind]:
-    rows = _Terms.of(problem.rows, problem.row_factors, merged=merged)
+    rows = _Terms.of(problem, problem.rows, problem.row_factors, merged=merged)
     costs, followers = _follower_costs(problem, merged=merged), np.arange(problem.follower_count)
-    goal = _Terms.of(problem.objective, np.array([problem.objective_scale]), merged=merged)
+    goal = _Terms.of(problem, problem.objective, np.array([problem.objective_scale]), merged=merged)
 
     def ends(terms: _Terms) -> Callable[[int], str]:
         def describe(line: int) -> str:
             own = terms.select(terms.line == line)
-            small, large = (_term(problem, own, int(pick(own.size))) for pick in (np.argmin, np.argmax))
+            small, large = (_term(problem, own, int(pick(own.reach))) for pick in (np.argmin, np.argmax))
             return f"has coefficients from {small} to {large}"
 
         return describe
@@ -157,7 +172,7 @@ def _close(ratio: float) -> str:
 def _term(problem: Problem, terms: _Terms, at: int) -> str:
     column = int(terms.column[at])
     name = problem.column_names.name(column)
-    return f"{terms.size[at]:.15g} on {f'dual({name})' if problem.column_owner[column] == DUAL else name}"
+    return f"{terms.reach[at]:.15g} on {f'dual({name})' if problem.column_owner[column] == DUAL else name}"
 
 
 def _above(ratio: Floats, threshold: float) -> Floats:
@@ -173,23 +188,25 @@ def _steps(terms: _Terms) -> Floats:
     return _above(terms.largest / np.maximum(divisor, 1), MOST_STEPS)
 
 
-def _neighbours(terms: _Terms) -> tuple[Ints, Floats, Floats]:
+def _neighbours(line: Ints, size: Floats) -> tuple[Ints, Floats, Floats]:
     """Each line's distinct sizes as pairs of neighbours: the line, the smaller and the larger."""
-    order = np.lexsort((terms.size, terms.line))
-    line, size = terms.line[order], terms.size[order]
+    order = np.lexsort((size, line))
+    line, size = line[order], size[order]
     apart = (np.diff(line) == 0) & (np.diff(size) > ROUNDING * size[1:])
     return line[1:][apart], size[:-1][apart], size[1:][apart]
 
 
 def _jumps(terms: _Terms) -> Floats:
     """The largest ratio between neighbouring sizes. A penalty stands apart, where measured costs spread evenly."""
-    line, smaller, larger = _neighbours(terms.select((terms.spread >= PENALTY)[terms.line]))
+    spread_out = terms.select((terms.spread >= PENALTY)[terms.line])
+    line, smaller, larger = _neighbours(spread_out.line, spread_out.reach)
     return group_max(line, larger / smaller, terms.count, 0.0)
 
 
 def _closeness(terms: _Terms) -> Floats:
     """Of costs that are not whole. Among n measured numbers, two are within about 1 / n^2 by chance."""
-    line, smaller, larger = _neighbours(terms.select(~terms.whole[terms.line]))
+    fractional = terms.select(~terms.whole[terms.line])
+    line, smaller, larger = _neighbours(fractional.line, fractional.size)
     ratio = group_max(line, larger / (larger - smaller), terms.count, 0.0)
     return np.where(ratio >= np.maximum(CLOSE, 100.0 * np.bincount(line, minlength=terms.count) ** 2), ratio, 0.0)
 

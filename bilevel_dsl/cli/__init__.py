@@ -28,3 +28,9 @@ def main() -> None:
             os._exit(int(leaving.code or 0))
         gc.freeze()  # spares the collection at exit
         raise
+    except Exception as error:
+        if os.environ.get("BLDSL_DEBUG"):
+            raise
+        from bilevel_dsl.problem.errors import internal_error
+
+        sys.exit(f"error: {internal_error(error)}")

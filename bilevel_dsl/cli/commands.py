@@ -1,6 +1,7 @@
 """The command's table, and its short commands."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -35,13 +36,18 @@ app.command()(solve)
 def check(
     model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None, aux: common.Aux = None
 ) -> None:
-    """Report errors in a model and its data; solve nothing."""
+    """Report errors in a model and its data, and warn of numbers that trouble solvers; solve nothing."""
+    from bilevel_dsl.analysis.ranges import find_ranges
+
     with common.reporting():
         problem = common.read(model, data, overrides, aux).check()
         if len(problem.follower_objectives.products) or len(problem.rows.products) or len(problem.dual_rows):
             from bilevel_dsl.methods.solve import analyse
 
             analyse(problem)
+        for finding in find_ranges(problem, merged=False).findings:
+            wide = replace(finding, message=f"{finding.message}, so a proof will need an audit")
+            common.say(wide.render("warning"))
     sizes = f"{problem.width - len(problem.dual_rows):,} variables, {problem.height:,} constraints"
     print(f"{model}: no errors; {sizes}, {problem.follower_count:,} follower{'s' * (problem.follower_count != 1)}")
 
@@ -60,7 +66,7 @@ def verify(
     from bilevel_dsl.api import Model
     from bilevel_dsl.cli.render import show_verdict
 
-    with common.reporting(), common.stdout_guarded():
+    with common.reporting(), common.solvers_silenced():
         verdict = Model(common.read(model, data, overrides, aux)).verify(solution, stance=stance)
     print(json.dumps(verdict.to_dict())) if as_json else show_verdict(verdict)
     raise typer.Exit(0 if verdict.feasible else 1)
@@ -79,7 +85,7 @@ def explain(
     from bilevel_dsl.api import Model
     from bilevel_dsl.cli.render import show_explanation
 
-    with common.reporting(), common.stdout_guarded():
+    with common.reporting(), common.solvers_silenced():
         facts = Model(common.read(model, data, overrides, aux)).explain(stance=stance)
     print(json.dumps(facts)) if as_json else show_explanation(facts)
 

@@ -1,11 +1,12 @@
 """What the commands share: arguments, reading, and error reports."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
@@ -67,17 +68,32 @@ def reporting() -> Iterator[None]:
 
 
 @contextmanager
-def stdout_guarded() -> Iterator[None]:
-    """Send what solvers' C code prints to standard error, away from the result."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
+def solvers_silenced() -> Iterator[None]:
+    """Discard what solvers' C code prints. What Python prints meanwhile goes to standard error."""
+    streams = sys.stdout, sys.stderr
+    for stream in streams:
+        stream.flush()
+    saved = os.dup(1), os.dup(2)
+    with open(os.devnull, "wb") as nowhere, _reopened(sys.stderr, saved[1]) as ours:
+        sys.stdout = sys.stderr = ours
+        for number in (1, 2):
+            os.dup2(nowhere.fileno(), number)
+        try:
+            yield
+        finally:
+            with suppress(OSError, TypeError, AttributeError):  # C's own buffers, where there is a C library to ask
+                ctypes.CDLL(None).fflush(None)
+            sys.stdout, sys.stderr = streams
+            for number, copy in zip((1, 2), saved):
+                os.dup2(copy, number)
+                os.close(copy)
+
+
+def _reopened(stream: TextIO, number: int) -> AbstractContextManager[TextIO]:
+    """Standard error on another descriptor. A stand-in for it, such as a test's, is left as it is."""
+    if stream is not sys.__stderr__:
+        return nullcontext(stream)
+    return open(os.dup(number), "w", buffering=1, encoding=stream.encoding, errors=stream.errors)
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:

@@ -77,7 +77,7 @@ def solve(
             require_format(output)
         if output and report and output.resolve() == report.resolve():
             raise ModelError("-o and --report name the same file", mend="Give each its own.")
-        with common.stdout_guarded(), progress_display() as on_progress, saving_as_it_goes(output) as on_improvement:
+        with common.solvers_silenced(), progress_display() as on_progress, saving_as_it_goes(output) as on_improvement:
             result = solving.solve(solving.Job(load, options, stance, STARTED, on_progress, on_improvement))
         try:
             # A result without a point must not replace the point that it was to start from.
@@ -89,7 +89,7 @@ def solve(
             from bilevel_dsl.formats.report import AUDIT_SECONDS, save_report
 
             left = AUDIT_SECONDS if time_limit is None else STARTED + time_limit - time.monotonic() - 0.1
-            with common.stdout_guarded():
+            with common.solvers_silenced():
                 save_report(instance, result, report, min(left, 1 if "interrupted" in result.notes else AUDIT_SECONDS))
     raise typer.Exit(0 if result.verified else 1)
 

@@ -54,6 +54,8 @@ def _require_key(key: str, known: tuple[str, ...], span: Span) -> None:
 
 
 def _take(aux: Aux, singles: dict[str, tuple[float, Span]], key: str, words: list[str], span: Span) -> None:
+    if key in (*_LISTS, "LC", "LR") and (end := len(words) - (key == "@VARSBEGIN")) > 1:
+        words = [" ".join(words[:end]), *words[end:]]  # a name of the fixed format may hold spaces
     if len(words) != (2 if key == "@VARSBEGIN" else 1):
         wanted = "a name and a cost" if key == "@VARSBEGIN" else "one value"
         raise ModelError(

@@ -1,12 +1,17 @@
-"""Reading MPS files, in the free format and in the fixed one where names have no spaces."""
+"""Reading MPS files, in the free format and in the fixed one, where names may hold spaces."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bilevel_dsl.problem.errors import ModelError, Source, Span, suggest
+from bilevel_dsl.problem.errors import Diagnostic, ModelError, Source, Span, suggest
 from bilevel_dsl.problem.limits import LARGEST_COEFFICIENT
 
-_SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "1": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1, "-1": -1}
+_SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1}
+_NUMERIC_SENSE = re.compile(r"[+-]?1(\.0*)?([eE][+-]?0+)?")
+# The fixed format's fields: a kind, a name, then twice a name and a value.
+_FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 36), slice(39, 47), slice(49, 61))
 _SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _VALUED_BOUNDS, _BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 
@@ -26,6 +31,8 @@ def parse_number(word: str, span: Span, *, finite: bool = True) -> float:
 
 
 def parse_sense(word: str, span: Span) -> int:
+    if _NUMERIC_SENSE.fullmatch(word):
+        return int(float(word))
     if word.upper() not in _SENSES:
         raise ModelError(f"'{word[:40]}' is not a sense", span, "Write MIN or 1 to minimise, MAX or -1 to maximise.")
     return _SENSES[word.upper()]
@@ -70,9 +77,34 @@ class MpsColumn:
         return (0.0 if upper >= 0 else -math.inf) if self.lower is None else self.lower, upper
 
 
+def read_mps(source: Source) -> "Mps":
+    """By blanks, or if that fails by the fixed format's columns. Of two errors, the one further on is the real one."""
+    try:
+        return Mps(source, str.split)
+    except ModelError as free_error:
+        try:
+            return Mps(source, _fixed_fields)
+        except ModelError as fixed_error:
+            raise max(free_error, fixed_error, key=_line_of) from None
+
+
+def _line_of(error: ModelError) -> int:
+    span = error.diagnostics[0].span
+    return span.line if span else 0
+
+
+def _fixed_fields(line: str) -> list[str]:
+    """A line that does not keep to the columns, such as a section's head, is split by blanks."""
+    fields = [line[columns].strip() for columns in _FIELDS]
+    keeps_columns = "".join(line.split()) == "".join("".join(fields).split()) and "\t" not in line
+    spaced_value = " " in fields[3] or " " in fields[5]
+    return [field for field in fields if field] if keeps_columns and not spaced_value else line.split()
+
+
 class Mps:
-    def __init__(self, source: Source) -> None:
-        self.source, self.sense = source, 1
+    def __init__(self, source: Source, split: Callable[[str], list[str]]) -> None:
+        self.source, self.sense, self._split = source, 1, split
+        self.warnings: list[Diagnostic] = []
         self.objective: MpsRow | None = None
         self.rows: list[MpsRow] = []
         self.columns: list[MpsColumn] = []
@@ -85,7 +117,7 @@ class Mps:
     def _read(self) -> None:
         section, number = "", 0
         for number, line in enumerate(self.source.text.split("\n"), 1):
-            words, span = line.split(), Span(self.source, number)
+            words, span = self._split(line), Span(self.source, number)
             if not words or line.lstrip().startswith("*"):
                 continue
             head = words[0].upper()
@@ -107,7 +139,11 @@ class Mps:
 
     def _rows(self, words: list[str], span: Span) -> None:
         if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
-            raise ModelError("this is not a row", span, "Write N, L, G or E, then a name without spaces.")
+            raise ModelError(
+                "this is not a row",
+                span,
+                "Write N, L, G or E, then a name. With spaces, it must lie in columns 5 to 12.",
+            )
         if words[1] in self._row_at:
             raise ModelError(f"the row '{words[1]}' is declared twice", span, "Rename one of the two.")
         row = MpsRow(words[1], span, words[0].upper())
@@ -162,6 +198,14 @@ class Mps:
         for row, value in self._sides("RANGES", words, span):
             row.width = value
 
+    def _in_first_bounds(self, name: str, span: Span) -> bool:
+        """A file may hold several sets of bounds, of which a solver takes the first."""
+        first = self._sets.setdefault("BOUNDS", name)
+        if name != first and not self.warnings:
+            message = f"only the first set under BOUNDS, '{first[:40]}', applies, so '{name[:40]}' is left out"
+            self.warnings.append(Diagnostic(message, span, f"If these bounds are meant too, name them '{first[:40]}'."))
+        return name == first
+
     def _bounds(self, words: list[str], span: Span) -> None:
         kind, rest = words[0].upper(), words[1:]
         if kind not in (*_VALUED_BOUNDS, *_BARE_BOUNDS):
@@ -171,6 +215,8 @@ class Mps:
         names = rest[: len(rest) - valued]
         if len(names) not in (1, 2) or names[-1] not in self._column_at:
             raise ModelError("this bound names no column", span, "Write the kind, a set's name, a column and a value.")
+        if len(names) == 2 and not self._in_first_bounds(names[0], span):
+            return
         column, value = (
             self.columns[self._column_at[names[-1]]],
             parse_number(rest[-1], span, finite=False) if valued else 0.0,

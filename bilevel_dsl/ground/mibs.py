@@ -82,14 +82,16 @@ def _catalog(lines: Sequence[MpsColumn | MpsRow], owner: Ints) -> Catalog:
 
 
 def _positions(words: list[Word], lines: Sequence[MpsColumn | MpsRow], what: str, aux: Aux) -> Ints:
-    named = {line.name: k for k, line in enumerate(lines)}
+    named = {" ".join(line.name.split()): k for k, line in enumerate(lines)}
     by_index = not aux.by_name and all(word.isascii() and word.isdigit() and len(word) < 12 for word, _ in words)
+    # MibS drops every N row as it reads, so an index skips them.
+    indexed = dict(enumerate(k for k, line in enumerate(lines) if not (isinstance(line, MpsRow) and line.kind == "N")))
     found: dict[int, None] = {}
     for word, span in words:
-        position = int(word) if by_index else named.get(word, len(lines))
-        if position >= len(lines):
+        position = indexed.get(int(word)) if by_index else named.get(word)
+        if position is None:
             mend = (
-                f"Indices run from 0 to {len(lines) - 1}."
+                f"Indices run from 0 to {len(indexed) - 1}{', and skip the N rows' * (what == 'row')}."
                 if by_index
                 else suggest(word, list(named)[:2000], "Use its name there.")
             )

@@ -3,6 +3,9 @@
 Each chooser gets its own copy of the sites, and multipliers price the difference. A chooser's part is then one
 pass down its list, and the best multipliers give the LP bound of the formulation without duals. Subgradient
 steps start from the parent's multipliers.
+
+The bound is a sum of terms that cancel. Where the rows cannot hold the multipliers grow without end, and the sum
+becomes rounding noise, so an allowance in proportion to the terms' sizes is taken off it.
 """
 
 from typing import Any
@@ -13,6 +16,7 @@ from bilevel_dsl.kernels import kernel
 from bilevel_dsl.problem.arrays import Floats, Ints
 
 FREE, CLOSED, OPEN = -1, 0, 1
+_ALLOWANCE = 1e-13  # of the sum of the multipliers' terms
 
 
 @kernel
@@ -63,15 +67,18 @@ def _ascend(table: Any, limits: Any, state: Ints, work: Any, saved: Floats, cuto
         row_dual[r], row_slope[r] = saved[offset + r], 0.0
     best, pace, stalled = -np.inf, 1.0, 0
     for step in range(steps):
-        bound, norm = 0.0, 1e-300
+        bound, norm, sizes = 0.0, 1e-300, 0.0
         for i in range(sites):
             margin[i] = setup[i]
         for r in range(len(lower)):
             bound -= row_dual[r] * (upper[r] if row_dual[r] > 0 else lower[r]) if row_dual[r] != 0 else 0.0
             for i in range(sites):
                 margin[i] += row_dual[r] * rows[r, i]
+                sizes += abs(row_dual[r] * rows[r, i])
         for e in range(count):
             margin[site[e]] -= dual[e]
+            sizes += abs(dual[e])
+        bound -= _ALLOWANCE * sizes
         for i in range(sites):
             bound += min(margin[i], 0.0) if state[i] == FREE else margin[i] * state[i]
             used = 1.0 if margin[i] < 0 else 0.0

@@ -2,7 +2,8 @@
 
 In a box, a chooser surely saves `u = max(0, max_k(worth_k - high_k))`, so it pays at most the largest
 `min(high_k, worth_k - u)` that is at least `low_k`. Revenue is subadditive over sets of sites.
-`table` is (worth, weight, lowest, highest, setup), with prices as int32.
+`table` is (worth, weight, lowest, highest, setup), with prices as int32. `stop` is shared between threads: whether to
+stop, and how many more boxes may be looked at.
 """
 
 from typing import Any
@@ -12,16 +13,22 @@ import numpy as np
 from bilevel_dsl.kernels import kernel, vector_kernel
 from bilevel_dsl.problem.arrays import Floats, Ints
 
+BOXES_LEFT = 16  # a cache line away from the flag, which every thread reads all the time
+
 
 @vector_kernel
 def best_revenue(table: Any, members: Ints, size: int, floor: float, work: Any, stop: Ints) -> float:
     """The greatest revenue of the first `size` members if it is above `floor`, else `floor`. Prices go to work[3]."""
     worth, weight, lowest, highest, _ = table
     boxes, saving, paid, prices = work
-    choosers, top = len(weight), 0
+    choosers, top, boxes_seen = len(weight), 0, 0
     for k in range(size):
         boxes[0, 0, k], boxes[0, 1, k] = lowest[members[k]], highest[members[k]]
+    allowed = stop[BOXES_LEFT]
     while top >= 0 and not stop[0]:
+        boxes_seen += 1
+        if boxes_seen > allowed:
+            stop[0] = 1
         for j in range(choosers):
             saving[j] = paid[j] = 0
         for k in range(size):
@@ -52,6 +59,7 @@ def best_revenue(table: Any, members: Ints, size: int, floor: float, work: Any, 
             middle = boxes[top, 0, widest] + width // 2
             boxes[top, 1, widest], boxes[top + 1, 0, widest] = middle, middle + 1
             top += 1
+    stop[BOXES_LEFT] -= boxes_seen
     return floor
 
 

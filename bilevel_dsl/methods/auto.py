@@ -23,6 +23,7 @@ from bilevel_dsl.reformulate.strong_duality import unbounded_sides
 from bilevel_dsl.solvers.choice import Solvers
 
 _FIRST_EVALUATIONS = 60
+_FIRST_WORK = 1000
 _MANY_SIDES = 100  # with fewer, the plain KKT program is solved before the extra steps would pay
 
 
@@ -39,7 +40,7 @@ def _method(name: str) -> Step:
 def _local_search(search: Search) -> None:
     values, point = DecisionValues(search), search.incumbent.point
     start = np.clip(0.0, values.lower, values.upper) if point is None else point[values.columns]
-    descend(values, start, _FIRST_EVALUATIONS, np.random.default_rng(search.options.seed), search.clock.remaining / 20)
+    descend(values, start, _FIRST_EVALUATIONS, np.random.default_rng(search.options.seed), _FIRST_WORK)
 
 
 def _continuous(search: Search) -> None:
@@ -48,10 +49,10 @@ def _continuous(search: Search) -> None:
     continuous.run(search)
 
 
-_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 2))
-_BRIEF_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, search.clock.remaining / 10, nodes=200))
+_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, work=10_000, nodes=1000))
+_BRIEF_RELAXATION = Step("relaxation", lambda search: try_relaxation(search, work=2000, nodes=200))
 # Benders solves the relaxation too, and on a large model faster than one MILP does.
-_GLANCE = Step("relaxation", lambda search: try_relaxation(search, min(search.clock.remaining / 10, 1.0)))
+_GLANCE = Step("relaxation", lambda search: try_relaxation(search, work=500, nodes=200))
 _LOCAL_SEARCH = Step("local search", _local_search)
 
 

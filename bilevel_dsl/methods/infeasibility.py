@@ -14,7 +14,7 @@ from bilevel_dsl.reformulate.relaxation import relaxation
 from bilevel_dsl.response.completion import snapped
 from bilevel_dsl.solvers.protocol import Request, Status, needs
 
-_SECONDS = 10
+_WORK = 10_000
 _LISTED = 20
 _MEMBERS = 4
 
@@ -52,9 +52,9 @@ def _lines(names: Catalog, positions: Ints, lead: str = "") -> list[str]:
 
 
 def _conflict(search: Search, program: Program) -> str:
-    """Rows and bounds of which none can be left out, or as few as there was time for."""
+    """Rows and bounds of which none can be left out, or as few as the budget of work allows."""
     height = program.height
-    with search.clock.phase(_SECONDS) as clock:
+    with search.clock.phase(_WORK) as clock:
         solver = search.solvers.free.on(clock).open(needs(program))
         relaxed = solver.solve(program.relaxed(), Request(want_ray=True))
         program = program.relaxed() if relaxed.status is Status.INFEASIBLE else program

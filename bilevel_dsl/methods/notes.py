@@ -1,7 +1,4 @@
-"""What a result says of a ray, of a proof that was not confirmed, and of a fault of ours."""
-
-import traceback
-from pathlib import Path
+"""What a result says of a ray, and of a proof that was not confirmed."""
 
 import numpy as np
 
@@ -36,13 +33,3 @@ def unconfirmed(claim: str, doubts: list[str], ranges: Ranges) -> str:
 
 def claimed_bound(problem: Problem, bound: float) -> str:
     return "claim that there is no point" if bound == np.inf else f"bound {figure(problem.user_value(bound))}"
-
-
-def internal_error(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = [frame for frame in frames if "bilevel_dsl" in Path(frame.filename).parts] or frames
-    place = f" in {Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else ""
-    return (
-        f"bldsl met a fault of its own ({type(error).__name__}{place}: {str(error)[:200]}). "
-        "Please report it, with the model, its data and the flags"
-    )

@@ -230,6 +230,12 @@ class Search:
                 self.proof.certain = max(self.proof.certain, bound)
                 self._record_bound()
 
+    def raise_direct_bound(self, bound: float) -> None:
+        """From a direct search, which compares plain sums. It needs an audit only where these lose their digits."""
+        self.raise_bound(bound)
+        if bound < math.inf and not self.structure.ranges.extreme:
+            self.confirm(bound)
+
     def _record_bound(self) -> None:
         if not self._history or self.clock.elapsed > self._history[-1].seconds + _HISTORY_STEP:
             self._record(None)

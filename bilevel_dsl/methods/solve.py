@@ -11,7 +11,6 @@ from bilevel_dsl.analysis.scaling import scaled
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.methods.audit.steps import run_audited
 from bilevel_dsl.methods.infeasibility import diagnose
-from bilevel_dsl.methods.notes import internal_error
 from bilevel_dsl.methods.requirements import refuse_unsolvable
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.methods.supervise import GRACE, supervise
@@ -19,7 +18,7 @@ from bilevel_dsl.methods.table import chosen_method, require_fit
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
-from bilevel_dsl.problem.errors import ModelError, SolverError, choose
+from bilevel_dsl.problem.errors import ModelError, SolverError, choose, internal_error
 from bilevel_dsl.problem.options import STANCES, Options
 from bilevel_dsl.problem.result import Progress, Result
 from bilevel_dsl.reformulate.relaxation import relaxation

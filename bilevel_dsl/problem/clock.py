@@ -1,14 +1,24 @@
-"""The deadline and the stop request, shared by everything that takes time."""
+"""The deadline, the stop request and the count of work, shared by everything that takes time.
+
+A step that may not finish is given work, never a share of the time limit, so that the route is the same with a limit
+and without. Work is counted from sizes and iterations; one unit is about a millisecond.
+"""
 
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 
 class OutOfTime(Exception):
     """Unwinds a method when the clock stops; the search keeps what it has."""
+
+
+@dataclass(eq=False)
+class _Meter:
+    used: float = 0.0
 
 
 class Clock:
@@ -16,6 +26,7 @@ class Clock:
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + seconds
         self.stopped = False
+        self._meter, self._last_work = _Meter(), math.inf
         self._lock = threading.RLock()
         self._interrupts: list[Callable[[], None]] = []
 
@@ -24,8 +35,17 @@ class Clock:
         return time.monotonic() - self.started
 
     @property
+    def work(self) -> float:
+        """Done so far, in all phases and threads."""
+        return self._meter.used
+
+    def spend(self, work: float) -> None:
+        self._meter.used += work
+
+    @property
     def remaining(self) -> float:
-        return 0.0 if self.stopped else max(0.0, self.deadline - time.monotonic())
+        """In seconds."""
+        return 0.0 if self.stopped or self.work >= self._last_work else max(0.0, self.deadline - time.monotonic())
 
     @property
     def expired(self) -> bool:
@@ -57,8 +77,9 @@ class Clock:
                 self._interrupts.remove(interrupt)
 
     @contextmanager
-    def phase(self, seconds: float = math.inf) -> Iterator["Clock"]:
-        """A clock for one step, which ends after `seconds` or with this one."""
-        child = Clock(min(seconds, self.remaining))
+    def phase(self, work: float = math.inf) -> Iterator["Clock"]:
+        """A clock for one step, which ends after this much work or with this one."""
+        child = Clock(self.remaining)
+        child._meter, child._last_work = self._meter, min(self.work + work, self._last_work)
         with self.interruptible(child.stop):
             yield child

@@ -1,8 +1,10 @@
 """The one error type: what is wrong, where, and how to mend it."""
 
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from pathlib import Path
 
 _EXCERPT_WIDTH = 140
 
@@ -74,6 +76,17 @@ class ModelError(Exception):
 
 class SolverError(ModelError):
     """A solver refused to run, or broke off."""
+
+
+def internal_error(error: BaseException) -> str:
+    """What is said of an exception that nothing foresaw."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [frame for frame in frames if "bilevel_dsl" in Path(frame.filename).parts] or frames
+    place = f" in {Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else ""
+    return (
+        f"bldsl met a fault of its own ({type(error).__name__}{place}: {str(error)[:200]}). "
+        "Please report it, with the model, its data and the flags"
+    )
 
 
 def raise_all(diagnostics: Iterable[Diagnostic]) -> None:

@@ -51,21 +51,20 @@ def decompose(model: ValueModel, solvers: Solvers) -> Decomposition:
     builder.add_columns(len(columns), *bounds, names, integer=program.integer[columns], cost=program.cost[columns])
     names = renamed(program.row_members, rows, "")
     builder.add_rows(program.matrix[rows][:, columns], program.row_lower[rows], program.row_upper[rows], names)
-    floors = _least_costs(model, column_part, count, solvers)
+    floors = _least_costs(program, column_part, count, solvers)
     estimates = builder.add_columns(
         count, floors, np.inf, lambda: [("estimate", (str(k + 1),)) for k in range(count)], cost=1.0
     )
     return Decomposition(model, builder.build(), columns, estimates, column_part, row_part)
 
 
-def _least_costs(model: ValueModel, column_part: Ints, count: int, solvers: Solvers) -> np.ndarray:
-    program = model.program
+def _least_costs(program: Program, column_part: Ints, count: int, solvers: Solvers) -> np.ndarray:
     lower, upper = propagate(Rows(program.matrix, program.row_lower, program.row_upper), program.lower, program.upper)
     used = np.flatnonzero((column_part >= 0) & (program.cost != 0))
     floors = group_sum(column_part[used], program.cost[used] * np.where(program.cost > 0, lower, upper)[used], count)
     costs = sparse(column_part[used], used, -program.cost[used], (count, program.width))
     loose = np.flatnonzero(np.isinf(floors))
-    floors[loose] = -greatest_values(program, costs[loose], solvers, certified=model.structure.ranges.wide)
+    floors[loose] = -greatest_values(program, costs[loose], solvers)
     return floors
 
 

@@ -115,7 +115,7 @@ def value_model(structure: Structure, solvers: Solvers, *, digits: bool = True) 
         )
     greatest = structure.by_block(corners.max(axis=0))
     if count <= _RANGE_LPS and not len(program.row_products):
-        by_lp = greatest_values(program, builder.pick(values), solvers, certified=structure.ranges.wide)
+        by_lp = greatest_values(program, builder.pick(values), solvers)
         greatest = np.minimum(greatest, by_lp)
 
     expansion = sparse(

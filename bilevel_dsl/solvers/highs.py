@@ -10,7 +10,7 @@ from scipy.sparse import tril
 
 from bilevel_dsl.problem.arrays import Mask
 from bilevel_dsl.problem.program import Program
-from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
+from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status, iteration_work, start_work
 
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
@@ -99,7 +99,15 @@ class Highs(Solver):
         # An LP's limit counts from the instance's first run, a MIP's from this one.
         highs.setOptionValue("time_limit", self.clock.remaining + (0.0 if is_mip else highs.getRunTime()))
 
+        counted = 0
+
+        def count(iterations: int) -> None:
+            nonlocal counted
+            self.clock.spend(max(iterations - counted, 0) * iteration_work(program))
+            counted = max(counted, iterations)
+
         def poll(event: Any) -> None:
+            count(event.data_out.mip_total_lp_iterations if is_mip else event.data_out.simplex_iteration_count)
             if is_mip and (on_bound := request.on_bound):
                 self.guarded(lambda: on_bound(min(event.data_out.mip_dual_bound, request.cutoff)))
             event.data_in.user_interrupt = self.clock.expired or self._failure is not None
@@ -113,6 +121,8 @@ class Highs(Solver):
         for hook, callback in hooks:
             hook.subscribe(callback)
         highs.run()
+        self.clock.spend(start_work(program))
+        count(highs.getInfoValue("simplex_iteration_count")[1])
         for hook, callback in hooks:
             hook.unsubscribe(callback)
         return str(highs.getModelStatus().name)

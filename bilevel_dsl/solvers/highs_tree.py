@@ -8,7 +8,7 @@ import numpy as np
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.highs import QUICK_MIP, Highs
-from bilevel_dsl.solvers.protocol import Outcome, Request, Status
+from bilevel_dsl.solvers.protocol import Outcome, Request, Status, start_work
 
 _NODES = 120
 _GIVE_UP = 4  # failures more than successes
@@ -42,6 +42,7 @@ class HighsTree(Highs):
         highs.setOptionValue("objective_bound", math.inf)
         highs.setOptionValue("time_limit", self.clock.remaining + highs.getRunTime())
         nodes: list[tuple[Floats, Floats, float]] = [(*root, -math.inf)]
+        node_work = start_work(program.relaxed())
         best, budget, moved = None, _NODES, False
         while nodes and budget:
             lower, upper, bound = nodes.pop()
@@ -50,6 +51,7 @@ class HighsTree(Highs):
             if moved := budget < _NODES:
                 highs.changeColsBounds(len(whole), whole, lower, upper)
             highs.run()
+            self.clock.spend(node_work)
             status, bound, budget = highs.getModelStatus().name, highs.getObjectiveValue(), budget - 1
             if status == "kInfeasible" or (status == "kOptimal" and bound >= cutoff - 1e-9):
                 continue

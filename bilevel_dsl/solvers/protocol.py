@@ -98,6 +98,16 @@ class Listener:
     on_doubt: Callable[[str], object] = lambda _: None  # its bound needs an audit, for this reason
 
 
+def start_work(program: Program) -> float:
+    """The work of a solve before its first iteration. These rates were fitted to HiGHS, and need only be rough."""
+    return (0.3 + program.matrix.nnz / 10_000) * (1 if program.is_continuous else 20)
+
+
+def iteration_work(program: Program) -> float:
+    """In a tree an iteration comes with cuts, heuristics and propagation."""
+    return (0.01 + program.matrix.nnz / 600_000) * (1 if program.is_continuous else 8)
+
+
 def needs(program: Program) -> set[Feature]:
     used = {Feature.SOS1: len(program.sos1), Feature.INDICATORS: len(program.indicators)}
     return {feature for feature, count in {**used, Feature.PRODUCTS: program.has_products}.items() if count}

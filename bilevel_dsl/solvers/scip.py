@@ -13,7 +13,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from bilevel_dsl.problem.arrays import Floats, group_members
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program, Rows
-from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
+from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status, iteration_work, start_work
 from bilevel_dsl.solvers.scip_callbacks import attach_callbacks
 from bilevel_dsl.solvers.scip_lp import ScipLp
 from bilevel_dsl.solvers.scip_threads import on_lasting_thread
@@ -126,6 +126,8 @@ class Scip(Solver):
         except Exception as error:  # pyscipopt raises a bare Exception when an LP fails on numerics
             self.listener.on_failure(str(error).rstrip("!"))
             return Outcome(Status.STOPPED, loaded.point(model.getBestSol()) if model.getNSols() else None)
+        iterations = model.getNLPIterations() if model.getNTotalNodes() else 0
+        self.clock.spend(start_work(program) + iterations * iteration_work(program))
         status = _STATUSES.get(model.getStatus(), Status.STOPPED)
         point = loaded.point(model.getBestSol()) if model.getNSols() and status is not Status.INFEASIBLE else None
         outcome = Outcome(status, point, min(loaded.bound, request.cutoff))

@@ -29,7 +29,9 @@ _DIVES = 10
 _PATIENCE = 12  # descents without a better point, on each thread, before the proof starts
 _SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
 _WORTH_A_RESTART = 0.02  # of the gap
-_TREE_HEAD_START = 3  # on one thread, as a multiple of the time used so far
+_TREE_HEAD_START = 3  # on one thread, as a multiple of the work done so far
+_WALKING_WORK = 7500  # for each thread, in one round of walks or dives
+_SHAVING_WORK = 30_000  # in one round, the walks beside it included
 
 
 class _Overtaken(Exception):
@@ -54,7 +56,7 @@ def run(search: Search) -> None:
         value = search.value
         with (
             beside(search, helpers),
-            search.clock.phase(search.clock.remaining / 2) as clock,
+            search.clock.phase(_SHAVING_WORK) as clock,
         ):
             shaving.run(clock)
         if not search.finished:
@@ -69,7 +71,7 @@ def run(search: Search) -> None:
 
 def _dive(search: Search, shaving: Shaving, walk: PadmWalk, random: np.random.Generator) -> None:
     """Starts from the shaved box reach optima that shaking the incumbent does not."""
-    with search.clock.phase(search.clock.remaining / 4) as clock:
+    with search.clock.phase(_WALKING_WORK) as clock:
         for _ in range(_DIVES):
             if not (clock.expired or search.finished):
                 walk.restart_from(shaving.dive(random))
@@ -77,7 +79,7 @@ def _dive(search: Search, shaving: Shaving, walk: PadmWalk, random: np.random.Ge
 
 
 def _walk_all(search: Search, walks: list[PadmWalk], patience: int) -> None:
-    with search.clock.phase(search.clock.remaining / (2 if len(walks) == 1 else 4)) as clock:
+    with search.clock.phase(_WALKING_WORK * len(walks)) as clock:
         run_all(search, lambda walk: walk.until_stalled(patience, clock), walks)
 
 
@@ -89,7 +91,7 @@ def _prove(search: Search, big_m: BigM, shaving: Shaving, walks: list[PadmWalk])
     """Neither the tree on the duals nor the KKT program is the faster on every instance, so they race."""
     tree = partial(dual_tree.branch, search, shaving, walks[0].restart_from)
     if len(walks) == 1:
-        with search.clock.phase(min(search.clock.remaining / 4, _TREE_HEAD_START * search.clock.elapsed)) as clock:
+        with search.clock.phase(_TREE_HEAD_START * search.clock.work) as clock:
             tree(clock)
     with beside(search, [tree, *_endless(walks[2:])] if walks[1:] else []), suppress(_Overtaken):
         _solve_narrowed(search, big_m, shaving)

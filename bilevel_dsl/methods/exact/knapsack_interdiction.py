@@ -47,7 +47,7 @@ def run(search: Search) -> None:
         side,
         found.capacity // capacity_unit,
     )
-    search.raise_bound(constant + game[0, -1, -1])
+    search.raise_direct_bound(constant + game[0, -1, -1])
 
     tried, depth = np.zeros(count + 1, np.int64), np.zeros(1, np.int64)
     tree = (
@@ -71,4 +71,4 @@ def run(search: Search) -> None:
     finally:
         if decision is not None:
             search.offer_decision(decision)
-    search.raise_bound(best - search.tolerance(best) / 4)
+    search.raise_direct_bound(best - search.tolerance(best) / 4)

@@ -6,16 +6,16 @@ SOS1 sets, and an optimum that exists only within the integrality tolerance.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bilevel_dsl.analysis.propagation import greatest_values
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, Ints, selector, stack
+from bilevel_dsl.problem.arrays import Floats, Ints, mask_of, selector, stack
 from bilevel_dsl.problem.names import display
-from bilevel_dsl.problem.program import Program
+from bilevel_dsl.problem.program import Program, Rows, plain_program
 from bilevel_dsl.reformulate.complementarity import Fixing
 from bilevel_dsl.response.completion import leader_choices
 from bilevel_dsl.response.face import on_active_set
@@ -23,6 +23,7 @@ from bilevel_dsl.solvers.factors import unbounded_factors
 from bilevel_dsl.solvers.protocol import Request, Status, needs
 
 _START_NODES = 200
+_FALLING = 1e-9  # the least fall along a direction of unit length that is more than rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ def solve_single_level(
 ) -> None:
     """The program holds every point that is better than `ceiling`. `fixing` turns the incumbent into a start.
 
-    With `has_duals`, the sides' duals follow the problem's columns. `watch` is called as the solver goes, and may raise to end it.
+    With `has_duals`, the sides' duals follow the problem's columns.
+    `watch` is called as the solver goes, and may raise to end it.
     """
     program = _with_bounded_factors(search, program)
     start = None if fixing is None else lifted_start(search, program, fixing)
@@ -161,16 +163,14 @@ def _either_zero(program: Program, pair: Ints) -> list[Program]:
 
 
 def falling_ray(search: Search, program: Program) -> Floats | None:
-    """A direction in which the LP relaxation falls without end."""
-    if program.has_products or program.box_bound > -math.inf:
+    """A direction in which the continuous relaxation falls without end, and which moves no factor of a product."""
+    if program.box_bound > -math.inf:
         return None
-    relaxed = program.relaxed()
-    if search.solvers.free.solve(relaxed).status is not Status.UNBOUNDED:
-        return None
-    lower, upper = np.where(np.isinf(program.lower), -1.0, 0.0), np.where(np.isinf(program.upper), 1.0, 0.0)
-    row_lower, row_upper = (np.where(np.isinf(side), side, 0.0) for side in (program.row_lower, program.row_upper))
-    cone = replace(relaxed, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-    return search.solvers.free.solve(cone).point
+    still = mask_of(np.r_[program.cost_products.factors, program.row_products.factors], program.width)
+    lower, upper = -1.0 * (np.isinf(program.lower) & ~still), 1.0 * (np.isinf(program.upper) & ~still)
+    sides = (np.where(np.isinf(side), side, 0.0) for side in (program.row_lower, program.row_upper))
+    steepest = search.solvers.free.solve(plain_program(program.cost, lower, upper, Rows(program.matrix, *sides)))
+    return steepest.point if steepest.status is Status.OPTIMAL and steepest.bound < -_FALLING else None
 
 
 def _follow_ray(search: Search, program: Program, ray: Floats) -> tuple[float, list[Program]]:

@@ -72,14 +72,14 @@ def _neighbours(values: DecisionValues, decision: Floats, random: np.random.Gene
 
 
 def descend(
-    values: DecisionValues, decision: Floats, evaluations: int, random: np.random.Generator, seconds: float = math.inf
+    values: DecisionValues, decision: Floats, evaluations: int, random: np.random.Generator, work: float = math.inf
 ) -> Floats:
-    """Take the first better step up, down or swap, until there is none or the evaluations are used up."""
+    """Take the first better step up, down or swap, until there is none or the evaluations or the work are used up."""
     clock = values.search.clock
-    last, until, current = len(values) + evaluations, clock.elapsed + seconds, values(decision)
+    last, until, current = len(values) + evaluations, clock.work + work, values(decision)
     while not values.search.finished:
         for neighbour in _neighbours(values, decision, random):
-            if len(values) >= last or clock.elapsed > until:
+            if len(values) >= last or clock.work > until:
                 return decision
             if (value := values(neighbour)) < current - 1e-9:
                 decision, current = neighbour, value

@@ -7,7 +7,7 @@ from bilevel_dsl.analysis.choices import Choices, recognise_choices
 from bilevel_dsl.analysis.location import Preferences, Pricing, recognise_location
 from bilevel_dsl.methods.exact.single_level import solve_single_level
 from bilevel_dsl.methods.location.local_search import Walk
-from bilevel_dsl.methods.location.price_sets import most_sites, price_grid, search_price_sets
+from bilevel_dsl.methods.location.price_sets import Grid, most_sites, price_grid, search_price_sets
 from bilevel_dsl.methods.location.record import Record, recording, simple_bound
 from bilevel_dsl.methods.parallel import beside, run_all, stream
 from bilevel_dsl.methods.requirements import optimistic
@@ -17,6 +17,9 @@ from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.reformulate.choice import choice_program
 
 _PATIENCE = 15  # descents without a new record, for each site and thread
+_WALKING_WORK = 10_000  # for each thread, before the proof starts
+_LIST_ENTRIES, _PRICE_BOXES = 10_000, 1000  # of a direct search, for each unit of its patience
+_LEAST_TABLE = 100  # sites times choosers; a smaller table gets the same budget, a few tenths of a second
 _PROVABLE_SETS = 5e6  # with more sets than this, a better point is likelier than a proof
 
 
@@ -28,8 +31,8 @@ def run(search: Search) -> None:
     with recording(search, location.sites.ceiling) as record:
         record.raise_bound(simple_bound(location))
         walks = [Walk(location, record, stream(search, run), run) for run in range(search.threads)]
-        walks[0].step()  # a first run compiles here, which must not use up the search's share of the time
-        with search.clock.phase(search.clock.remaining / 2) as clock:
+        walks[0].step()  # a first run compiles here, once, and not on each thread
+        with search.clock.phase(_WALKING_WORK * len(walks)) as clock:
             run_all(search, lambda walk: walk.until_stalled(_PATIENCE * len(location.sites), clock), walks)
         record.flush()
         if not search.finished:
@@ -43,14 +46,29 @@ def _prove(search: Search, location: Preferences | Pricing, record: Record, walk
     provable = grid is not None and math.comb(count, min(most_sites(location.sites), count // 2)) <= _PROVABLE_SETS
     walking = [] if provable else walks[1:]
     with beside(search, [partial(walk.until_stalled, math.inf) for walk in walking]):
-        if isinstance(location, Preferences) and not search.settings["milp"]:
-            from bilevel_dsl.methods.location.site_tree import search_sites
+        has_milp = optimistic(search.structure) is None
+        # A second run is to confirm the first by other means.
+        direct = not search.settings["milp"] and not (search.is_second_run and has_milp)
+        if direct and (isinstance(location, Preferences) or grid is not None):
+            _search_directly(search, location, grid, record, len(walks) - len(walking), budgeted=has_milp)
+            record.flush()
+            if search.finished or not has_milp:
+                return
+            search.note("the direct search did not finish within its budget, so the MILP took over")
+        _solve_milp(search)
 
-            search_sites(search, location, record)
-        elif isinstance(location, Pricing) and grid is not None and not search.settings["milp"]:
-            search_price_sets(search, location, grid, record, len(walks) - len(walking))
-        else:
-            _solve_milp(search)
+
+def _search_directly(
+    search: Search, location: Preferences | Pricing, grid: Grid | None, record: Record, threads: int, *, budgeted: bool
+) -> None:
+    """The budget grows with the square of the table, a little faster than the MILP's time does on small ones."""
+    patience = max(location.sites.alternative.size, _LEAST_TABLE) ** 2 if budgeted else math.inf
+    if isinstance(location, Preferences):
+        from bilevel_dsl.methods.location.site_tree import search_sites
+
+        search_sites(search, location, record, _LIST_ENTRIES * patience)
+    elif grid is not None:
+        search_price_sets(search, location, grid, record, threads, _PRICE_BOXES * patience)
 
 
 def _solve_milp(search: Search) -> None:

@@ -11,6 +11,7 @@ from bilevel_dsl.methods.location.record import Record, violation
 from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.clock import Clock
 
+_WORK_PER_ENTRY = 2e-5  # of one descent, for each site and chooser
 _RESTART_AFTER = 60  # descents without a gain
 
 
@@ -27,6 +28,7 @@ class Walk:
         idle = 0
         while True:
             idle = 0 if self.step() else idle + 1
+            clock.spend(self._location.sites.alternative.size * _WORK_PER_ENTRY)
             if idle >= patience or clock.expired:
                 return
 

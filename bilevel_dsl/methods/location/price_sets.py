@@ -14,6 +14,8 @@ from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, Ints
 
 _WIDEST_GRID = 1e8
+_DECIMALS = 6
+_ON_GRID = 1e-12  # of the largest price: what rounding may have moved it by
 _TRIPLE_SITES = 130  # beyond this the table of triples costs more than it saves
 
 
@@ -33,17 +35,29 @@ def price_grid(location: Pricing) -> Grid | None:
     offered = location.worth > UNAVAILABLE
     unit_costs = np.where(offered, -location.extra / location.weight, np.nan)
     unit_cost = np.nan_to_num(np.fmax.reduce(unit_costs, axis=1))
-    if (np.abs(unit_costs - unit_cost[:, None]) > 1e-9).any() or (location.highest < unit_cost).any():
+    size = np.abs(location.worth[offered]).max(initial=0.0) + np.abs(unit_cost).max()
+    if (np.abs(unit_costs - unit_cost[:, None]) > _ON_GRID * size).any() or (location.highest < unit_cost).any():
         return None
     # Raising every price that is below cost to cost loses nothing, nor does a price just above every worth.
-    worth = np.maximum(location.worth - unit_cost[:, None], -1.0)
-    lowest = np.maximum(location.lowest - unit_cost, 0.0)
-    highest = np.maximum(np.minimum(location.highest - unit_cost, np.floor(worth.max(axis=1)) + 1), lowest)
-    for steps in 10.0 ** np.arange(5):
-        scaled = [np.where(part < 0, -1.0, part * steps) for part in (worth, lowest, highest)]
-        if all(np.abs(part - np.round(part)).max() < 1e-7 and part.max() < _WIDEST_GRID for part in scaled):
-            whole = [np.round(part).astype(np.int32) for part in scaled]
-            return Grid(whole[0], whole[1], whole[2], unit_cost, steps)
+    worth = location.worth - unit_cost[:, None]
+    sells, lowest = worth > -_ON_GRID * size, np.maximum(location.lowest - unit_cost, 0.0)
+    capped = location.highest - unit_cost <= worth.max(axis=1) + _ON_GRID * size
+    margins = np.r_[worth[sells], lowest, (location.highest - unit_cost)[capped]]
+    if (steps := _steps_per_unit(margins, _ON_GRID * size)) is None:
+        return None
+    worth, lowest = np.where(sells, np.round(worth.clip(0) * steps), -1), np.round(lowest * steps)
+    highest = np.where(capped, np.round((location.highest - unit_cost) * steps), worth.max(axis=1) + 1)
+    whole = [part.astype(np.int32) for part in (worth, lowest, np.maximum(highest, lowest))]
+    return Grid(whole[0], whole[1], whole[2], unit_cost, steps)
+
+
+def _steps_per_unit(margins: Floats, noise: float) -> float | None:
+    """Of the coarsest grid that holds every margin: prices in thousands are no harder than prices in ones."""
+    for power in 10.0 ** np.arange(_DECIMALS + 1):
+        whole = np.round(margins * power)
+        if np.abs(margins * power - whole).max() <= noise * power < 0.01:
+            divisor = max(int(np.gcd.reduce(whole.astype(np.int64))), 1)
+            return power / divisor if whole.max() / divisor < _WIDEST_GRID else None
     return None
 
 
@@ -55,8 +69,14 @@ def most_sites(sites: Sites) -> int:
     return most
 
 
-def search_price_sets(search: Search, location: Pricing, grid: Grid, record: Record, threads: int) -> None:
-    stop = np.zeros(1, np.int64)
+def search_price_sets(
+    search: Search, location: Pricing, grid: Grid, record: Record, threads: int, boxes: float
+) -> None:
+    """Ends without a proof after this many boxes of prices."""
+    from bilevel_dsl.kernels.price_boxes import BOXES_LEFT
+
+    stop = np.zeros(BOXES_LEFT + 1, np.int64)
+    stop[BOXES_LEFT] = min(boxes, 1e18)
     with search.clock.interruptible(lambda: stop.fill(1)):
         search.clock.check()
         _SetSearch(search, location, grid, record, stop).run(threads)
@@ -98,6 +118,8 @@ class _SetSearch:
             threads,
         )
         search.clock.check()
+        if stop[0]:
+            return
         pair = revenue[:, np.arange(count), np.arange(count) * triples]
         gains = self._gains(pair.diagonal() - self._table[4])
         heads = list(combinations(range(count), 2 if self._most >= 3 else 1)) if self._most else []
@@ -123,7 +145,8 @@ class _SetSearch:
             explore(-1, (first,), np.ascontiguousarray(gains[:, :2]))
         run_all(search, lambda number: explore(number, heads[number], gains), range(len(heads)), threads)
         search.clock.check()
-        record.raise_bound(record.cutoff)
+        if not stop[0]:
+            record.raise_bound(record.cutoff)
 
     def _gains(self, alone: Floats) -> Floats:
         gains = np.zeros((len(alone) + 1, self._most + 1))

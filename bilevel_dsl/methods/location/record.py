@@ -34,7 +34,7 @@ class Record:
 
     def raise_bound(self, bound: float) -> None:
         bound = min(bound, self.value)
-        self._search.raise_bound(math.inf if bound > self._ceiling - 0.5 else bound)
+        self._search.raise_direct_bound(math.inf if bound > self._ceiling - 0.5 else bound)
 
     def note(self, value: float, point: Callable[[], Floats], run: int = 0) -> bool:
         """Between equal values the lower run wins, so the result does not depend on the threads' timing."""

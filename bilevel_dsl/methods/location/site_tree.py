@@ -16,7 +16,8 @@ _SAVED_MULTIPLIERS = 20_000_000
 _ROOT_EFFORT = 3e8
 
 
-def search_sites(search: Search, location: Preferences, record: Record) -> None:
+def search_sites(search: Search, location: Preferences, record: Record, effort: float) -> None:
+    """Ends without a proof after about this many list entries."""
     sites, (count, choosers) = location.sites, location.rank.shape
     order = np.ascontiguousarray(np.argsort(location.rank, axis=0).T, np.int32)
     cost = np.take_along_axis(location.cost.T, order, axis=1).copy()
@@ -44,11 +45,13 @@ def search_sites(search: Search, location: Preferences, record: Record) -> None:
         *(np.zeros(length) for length in (entries, choosers, entries, entries, count, count, count, rows, rows)),
     )
     steps, floor = int(np.clip(_ROOT_EFFORT / 20 / entries, 5, _STEPS)), math.inf
-    while size[0]:
+    while size[0] and effort > 0:
+        effort -= _EFFORT
         search.clock.check()
         cutoff = record.cutoff - sites.constant
         discarded, value = explore(table, sites.limits, tree, work, cutoff, _EFFORT, steps)
         if value < cutoff:
+            effort += _EFFORT  # it came back early, with a better point
             record.note(value + sites.constant, partial(location.point, found > 0))
         floor = min(floor, discarded)
         record.raise_bound(min(floor, bounds[: size[0]].min(initial=math.inf)) + sites.constant)
