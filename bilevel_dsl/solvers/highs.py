@@ -24,6 +24,7 @@ _FEASIBLE = 2
 _POLLED_ENTRIES = 200_000  # a smaller LP ends too soon to be worth a Python call in every iteration
 _PRESOLVED_ENTRIES = 5000  # a smaller LP gives its basis sooner without presolve
 _ITERATIONS_PER_LINE = 100  # for each row and column; a healthy solve takes a few
+_ITERATIONS_PER_POLL = 100  # a tree tells its callback no count, but calls it at about this rate
 _TIGHT = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
 # For small MIPs that are solved again and again, where these heuristics cost more than the search.
 QUICK_MIP = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
@@ -106,10 +107,13 @@ class Highs(Solver):
             self.clock.spend(max(iterations - counted, 0) * iteration_work(program))
             counted = max(counted, iterations)
 
+        def report(progress: Any) -> None:
+            count(counted + _ITERATIONS_PER_POLL if is_mip else progress.simplex_iteration_count)
+            if is_mip and request.on_bound:
+                request.on_bound(min(progress.mip_dual_bound, request.cutoff))
+
         def poll(event: Any) -> None:
-            count(event.data_out.mip_total_lp_iterations if is_mip else event.data_out.simplex_iteration_count)
-            if is_mip and (on_bound := request.on_bound):
-                self.guarded(lambda: on_bound(min(event.data_out.mip_dual_bound, request.cutoff)))
+            self.guarded(lambda: report(event.data_out))
             event.data_in.user_interrupt = self.clock.expired or self._failure is not None
 
         def improved(event: Any) -> None:

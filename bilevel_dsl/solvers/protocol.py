@@ -105,7 +105,7 @@ def start_work(program: Program) -> float:
 
 def iteration_work(program: Program) -> float:
     """In a tree an iteration comes with cuts, heuristics and propagation."""
-    return (0.01 + program.matrix.nnz / 600_000) * (1 if program.is_continuous else 8)
+    return (0.01 + program.matrix.nnz / 200_000) * (1 if program.is_continuous else 5)
 
 
 def needs(program: Program) -> set[Feature]:

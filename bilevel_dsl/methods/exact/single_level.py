@@ -47,6 +47,9 @@ def solve_single_level(
     `watch` is called as the solver goes, and may raise to end it.
     """
     program = _with_bounded_factors(search, program)
+    if len(program.row_products) > len(search.problem.rows.products):
+        # Such a row says "the follower does at least as well as it can". It has no interior, which solvers rely on.
+        search.distrust("the followers' optimality is stated by a row with products")
     start = None if fixing is None else lifted_start(search, program, fixing)
     nodes, settled = [_Node(program)], ceiling
     while nodes and not search.finished:

@@ -76,7 +76,7 @@ def with_slopes(program: Program) -> Program:
     partner = np.where(open_ended[products.left], products.right, products.left)
     shared = open_ended[runner] & ~open_ended[partner] & ~program.integer[partner]
     shared &= np.bincount(runner[shared], minlength=program.width)[runner] > 1
-    if not shared.any():
+    if not shared.any() or products.is_convex:
         return program
     runners, group = np.unique(runner[shared], return_inverse=True)
     sums = sparse(group, partner[shared], products.value[shared], (len(runners), program.width))
