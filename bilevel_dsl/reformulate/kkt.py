@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel_dsl.analysis.big_m import LARGEST_SAFE, BigM, complement_sides
+from bilevel_dsl.analysis.big_m import LARGEST_SAFE, BigM, complement_sides, no_big_m
 from bilevel_dsl.analysis.dual_bounds import DualBounds
 from bilevel_dsl.analysis.sides import follower_sides, user_units
 from bilevel_dsl.analysis.structure import Structure
@@ -67,6 +67,11 @@ def finish(
     """Make linear what can be: first by the optimality conditions, then product by product."""
     linearise_objective(builder, structure, duals)
     return linearise_products(builder.build(), big_m.lower, big_m.upper, indicators=indicators, largest=largest)
+
+
+def kkt_without_constants(structure: Structure) -> Reformulation:
+    """Every pair as an SOS1 set, and no bound but those declared."""
+    return kkt(structure, no_big_m(structure), Encoding("sos1", has_indicators=False))
 
 
 def kkt(structure: Structure, big_m: BigM, encoding: Encoding) -> Reformulation:

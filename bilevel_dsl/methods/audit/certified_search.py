@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.analysis.big_m import no_big_m
 from bilevel_dsl.analysis.choices import Choices, recognise_choices
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
@@ -21,8 +20,7 @@ from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats, mask_of
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.choice import choice_program
-from bilevel_dsl.reformulate.complementarity import Encoding
-from bilevel_dsl.reformulate.kkt import kkt
+from bilevel_dsl.reformulate.kkt import kkt_without_constants
 from bilevel_dsl.reformulate.relaxation import relaxation
 from bilevel_dsl.solvers.certified.envelope import Envelope
 from bilevel_dsl.solvers.certified.linear import Linear
@@ -71,7 +69,7 @@ def _search_conditions(search: Search, cutoff: float, work: Work, near: Floats |
         program = choice_program(structure, choices)  # the same conditions, with no duals
         priority = 1.0 * mask_of(np.flatnonzero(structure.leader_columns), program.width)
     else:
-        reformulation = kkt(structure, no_big_m(structure), Encoding("sos1", has_indicators=False))
+        reformulation = structure.fact(kkt_without_constants)
         program, priority = reformulation.program, _priority(structure, reformulation.program)
         if near is not None:
             whole, (halves, _) = np.flatnonzero(structure.problem.integer), reformulation.encoded.fixing(near)

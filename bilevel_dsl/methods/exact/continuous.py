@@ -29,7 +29,7 @@ _DIVES = 10
 _PATIENCE = 12  # descents without a better point, on each thread, before the proof starts
 _SMALL = 3000  # columns; below this the walks spend their time in Python, and would only slow the shaving
 _WORTH_A_RESTART = 0.02  # of the gap
-_TREE_HEAD_START = 3  # on one thread, as a multiple of the work done so far
+_TREE_HEAD_START = 2  # on one thread, as a multiple of the work done so far
 _WALKING_WORK = 7500  # for each thread, in one round of walks or dives
 _SHAVING_WORK = 30_000  # in one round, the walks beside it included
 

@@ -24,6 +24,7 @@ from bilevel_dsl.solvers.protocol import Request, Status
 _POSITIVE = 1e-7
 _POINT = 1e-6
 _PROBES = 4  # a half, a quarter, ... of the range, from each end
+_BOX_WORK = 0.5  # besides its LP
 _WORTH_ANOTHER_PASS = 0.04
 
 
@@ -68,6 +69,7 @@ class Shaving:
         self._small = replace(full, cost=full.cost[live], integer=full.integer[live], matrix=full.matrix[:, live])
 
     def _evaluated(self, box: Box) -> Box:
+        self._search.clock.spend(_BOX_WORK)
         if not propagate_equalities(self._rows, self._costs, box.lower, box.upper):
             return replace(box, bound=math.inf)
         tight = self.tight(box)

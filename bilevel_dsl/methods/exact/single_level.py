@@ -10,16 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_dsl.analysis.propagation import greatest_values
 from bilevel_dsl.analysis.sides import follower_sides
+from bilevel_dsl.methods.exact.factor_bounds import with_bounded_factors
 from bilevel_dsl.methods.search import Search
-from bilevel_dsl.problem.arrays import Floats, Ints, mask_of, selector, stack
-from bilevel_dsl.problem.names import display
+from bilevel_dsl.problem.arrays import Floats, Ints, as_row, mask_of
 from bilevel_dsl.problem.program import Program, Rows, plain_program
 from bilevel_dsl.reformulate.complementarity import Fixing
 from bilevel_dsl.response.completion import leader_choices
 from bilevel_dsl.response.face import on_active_set
-from bilevel_dsl.solvers.factors import unbounded_factors
 from bilevel_dsl.solvers.protocol import Request, Status, needs
 
 _START_NODES = 200
@@ -46,7 +44,7 @@ def solve_single_level(
     With `has_duals`, the sides' duals follow the problem's columns.
     `watch` is called as the solver goes, and may raise to end it.
     """
-    program = _with_bounded_factors(search, program)
+    program = with_bounded_factors(search, program, has_duals=has_duals)
     if len(program.row_products) > len(search.problem.rows.products):
         # Such a row says "the follower does at least as well as it can". It has no interior, which solvers rely on.
         search.distrust("the followers' optimality is stated by a row with products")
@@ -61,19 +59,6 @@ def solve_single_level(
         settled = settled if children else min(settled, bound)
         search.raise_bound(min([settled, *(other.bound for other in nodes)]))
         search.clock.check()
-
-
-def _with_bounded_factors(search: Search, program: Program) -> Program:
-    """Unbounded factors of nonconvex products get the bounds of the LP relaxation, where it has any."""
-    if not len(factors := unbounded_factors(program).nonconvex):
-        return program
-    ends = stack([selector(factors, program.width, sign) for sign in (-1.0, 1.0)], program.width)
-    least, most = greatest_values(program, ends, search.solvers, certified=True).reshape(2, -1)
-    program = program.with_bounds(factors, -least, most)
-    if len(factors := unbounded_factors(program).nonconvex):
-        name = display(program.column_members()[factors[0]])
-        search.hand_to_tree(f"{name} is in a product and has no bound, so the solver could only look for points")
-    return program
 
 
 def lifted_start(search: Search, program: Program, fixing: Fixing) -> Floats | None:
@@ -115,9 +100,10 @@ def _solve_node(
     if outcome.point is None:
         return bound, []
     _polish(search, program, outcome.point, has_duals)
-    if not search.closes(bound):
+    # The solver's own point comes last, so that it does not displace an exact one by what its tolerances gain.
+    if not search.closes(program.value(outcome.point)):
         search.offer_decision(outcome.point, search.structure.fact(leader_choices))
-    if not search.closes(bound):
+    if not search.closes(program.value(outcome.point)):
         search.offer(outcome.point)
     leaked = outcome.status is Status.OPTIMAL and not search.closes(bound)
     return bound, _split_leak(program, outcome.point) if leaked else []
@@ -172,15 +158,23 @@ def falling_ray(search: Search, program: Program) -> Floats | None:
     still = mask_of(np.r_[program.cost_products.factors, program.row_products.factors], program.width)
     lower, upper = -1.0 * (np.isinf(program.lower) & ~still), 1.0 * (np.isinf(program.upper) & ~still)
     sides = (np.where(np.isinf(side), side, 0.0) for side in (program.row_lower, program.row_upper))
-    steepest = search.solvers.free.solve(plain_program(program.cost, lower, upper, Rows(program.matrix, *sides)))
-    return steepest.point if steepest.status is Status.OPTIMAL and steepest.bound < -_FALLING else None
+    cone = plain_program(program.cost, lower, upper, Rows(program.matrix, *sides))
+    steepest = search.solvers.free.solve(cone)
+    if steepest.status is not Status.OPTIMAL or steepest.bound >= -_FALLING:
+        return None
+    # Each pair that the ray moves costs a branching. Of the rays at least half as steep, this one moves them least.
+    paired = mask_of(np.r_[program.sos1.ravel(), program.indicators[:, 2]], program.width)
+    steep = Rows(as_row(program.cost / steepest.bound), np.array([0.5]), np.array([np.inf]))
+    sparing = search.solvers.free.solve(cone.with_cost(1.0 * paired).with_rows(steep)).point
+    return steepest.point if sparing is None else sparing
 
 
 def _follow_ray(search: Search, program: Program, ray: Floats) -> tuple[float, list[Program]]:
     """Branch on a pair that the ray moves. If it moves none, it extends any point of this node."""
-    moved = ray[program.sos1].max(axis=1, initial=0.0)
-    if moved.max(initial=0.0) > 0:
-        return -math.inf, _either_zero(program, program.sos1[np.argmax(moved)])
+    moves = ray[program.sos1]
+    if moves.max(initial=0.0) > 0:
+        pair = program.sos1[np.lexsort((moves.max(axis=1), moves.min(axis=1)))[-1]]
+        return -math.inf, _either_zero(program, pair[np.argsort(-ray[pair])])  # the child that keeps the ray is next
     moved = ray[program.indicators[:, 2]]
     if moved.max(initial=0.0) > 0:
         switch = program.indicators[[np.argmax(moved)], 0]

@@ -36,6 +36,9 @@ class Box:
         box.lower[column], box.upper[column] = max(lower, self.lower[column]), min(upper, self.upper[column])
         return box
 
+    def size(self, column: int) -> float:
+        return float(max(abs(self.lower[column]), abs(self.upper[column])))
+
     def split_integer(self, column: int, value: float) -> "list[Box]":
         """Two smaller boxes, the one nearer the value first."""
         below = min(math.floor(value), self.upper[column] - 1)
@@ -68,7 +71,7 @@ class Tree:
         self._best = Outcome(Status.INFEASIBLE)
 
     def run(self) -> Outcome:
-        """Dives to a leaf, then goes on from the node with the least bound."""
+        """Dives to a leaf, then goes on from the node with the least bound. Nodes with no bound at all come first."""
         age = count(0, -1)
         waiting: list[tuple[float, int, Box]] = []
         node: tuple[float, int, Box] | None = (-math.inf, next(age), Box(self._program.lower, self._program.upper))
@@ -81,9 +84,10 @@ class Tree:
                 children = []
             if not children:
                 closed = min(closed, bound)
-            for child in children[1:]:
+            dives = bool(children) and (not waiting or waiting[0][0] > -math.inf or bound == -math.inf)
+            for child in children[dives:][::-1]:
                 heapq.heappush(waiting, (bound, next(age), child))
-            node = (bound, next(age), children[0]) if children else heapq.heappop(waiting) if waiting else None
+            node = (bound, next(age), children[0]) if dives else heapq.heappop(waiting) if waiting else None
         if self._best.status is Status.UNBOUNDED:
             return self._best
         status = self._best.status if closed >= self._cutoff else Status.STOPPED
@@ -206,22 +210,22 @@ class Tree:
                 return box.split_integer(column, point[column])
         if (narrowed := self._narrowed(envelope, box, factors)) is not None:
             return [narrowed]
-        for column in factors:
-            if box.lower[column] == -math.inf and box.upper[column] == math.inf:
+        open_ended = [column for column in factors if width[column] == math.inf]
+        bounded = [column for column in factors if _NARROWEST * box.size(column) < width[column] < math.inf]
+        # On a ray, a narrower partner gives a truer slope. At a point, the envelope needs both ends of each factor.
+        for column in open_ended:
+            one_sided = np.isfinite(box.lower[column]) or np.isfinite(box.upper[column])
+            if not one_sided:
                 return self._split_at(box, column, 0.0)
-        size = np.maximum(np.abs(box.lower), np.abs(box.upper))
-        if bounded := [column for column in factors if _NARROWEST * size[column] < width[column] < math.inf]:
-            declared = np.where(np.isinf(program.upper - program.lower), size, program.upper - program.lower)
-            column = max(bounded, key=lambda factor: width[factor] / declared[factor])
-            margin = width[column] / 5
-            return self._split_at(
-                box, column, np.clip(point[column], box.lower[column] + margin, box.upper[column] - margin)
-            )
-        for column in factors:
-            end, outwards = (box.lower[column], 1) if box.upper[column] == math.inf else (box.upper[column], -1)
-            if width[column] == math.inf and abs(end) < _FARTHEST:
-                return self._split_at(box, column, end + outwards * max(1.0, 3 * abs(end)))
-        return []
+            if (relaxed.direction is None or not bounded) and abs(point[column]) < _FARTHEST:
+                outwards = 1 if box.upper[column] == math.inf else -1
+                return self._split_at(box, column, point[column] + outwards * max(1.0, 3 * abs(point[column])))
+        if not bounded:
+            return []
+        declared = program.upper - program.lower
+        column = max(bounded, key=lambda k: width[k] / (declared[k] if declared[k] < math.inf else box.size(k)))
+        middle = (box.lower[column] + box.upper[column]) / 2
+        return self._split_at(box, column, (middle + point[column]) / 2)
 
     def _split_at(self, box: Box, column: int, value: float) -> list[Box]:
         if self._program.integer[column]:
