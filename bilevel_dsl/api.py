@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bilevel_dsl.analysis.ranges import range_warnings
 from bilevel_dsl.data.solution import Solution, read_point
 from bilevel_dsl.data.sources import DataSource
 from bilevel_dsl.ground.instance import Instance
@@ -30,8 +31,9 @@ class Model:
         return self._instance.problem
 
     def check(self) -> None:
-        """Raise `ModelError` if the data does not fit the model. Solves nothing."""
-        self._instance.check()
+        """Raise `ModelError` if the data does not fit the model, and warn of numbers that trouble solvers."""
+        for warning in range_warnings(self._instance.check()):
+            warnings.warn(warning.render("warning"), stacklevel=2)
 
     def solve(
         self,
@@ -49,7 +51,10 @@ class Model:
         options: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], object] | None = None,
     ) -> Result:
-        """The arguments are the command's flags. At the time limit, or on Ctrl-C, the best verified point returns."""
+        """The arguments are the command's flags. At the time limit, or on Ctrl-C, the best verified point returns.
+
+        An exception of the `progress` function is raised again, with the result so far as its `result`.
+        """
         from bilevel_dsl.methods.solve import Job, solve
 
         def load() -> tuple[Problem, Floats | None]:

@@ -5,7 +5,7 @@ The thresholds lie below the smallest ratios at which a solver went wrong on ran
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,7 +107,7 @@ class _Terms:
 
 
 def find_ranges(problem: Problem, *, merged: bool = True) -> Ranges:
-    """Without `merged`, repeated terms are not added up first, which spares `bldsl check` the sparse matrices."""
+    """With `merged`, repeated terms are added up first."""
     found: list[tuple[float, Diagnostic]] = []
     followers = np.zeros(problem.follower_count, bool)
     for kind in _kinds(problem, merged):
@@ -120,6 +120,14 @@ def find_ranges(problem: Problem, *, merged: bool = True) -> Ranges:
     by_place = {finding.span or finding.message: finding for _, finding in found[::-1]}
     findings = tuple(finding for _, finding in found if by_place[finding.span or finding.message] is finding)
     return Ranges(findings, found[0][0] if found else 0.0, followers)
+
+
+def range_warnings(problem: Problem) -> list[Diagnostic]:
+    """What `check` says. It takes repeated terms as they stand, which spares it the sparse matrices."""
+    findings = find_ranges(problem, merged=False).findings
+    return [
+        replace(finding, message=f"{finding.message}; a proof will be audited, and may fail") for finding in findings
+    ]
 
 
 def whole_cost_followers(problem: Problem) -> Mask:
@@ -172,7 +180,7 @@ def _close(ratio: float) -> str:
 def _term(problem: Problem, terms: _Terms, at: int) -> str:
     column = int(terms.column[at])
     name = problem.column_names.name(column)
-    return f"{terms.reach[at]:.15g} on {f'dual({name})' if problem.column_owner[column] == DUAL else name}"
+    return f"{terms.reach[at]:.11g} on {f'dual({name})' if problem.column_owner[column] == DUAL else name}"
 
 
 def _above(ratio: Floats, threshold: float) -> Floats:

@@ -142,6 +142,10 @@ class Structure:
         """Whether one follower's problem depends on another's decision."""
         return bool((self.linking & self.follower_columns).any())
 
+    def decision_key(self, point: Floats) -> bytes:
+        """Names a decision of integer linking variables."""
+        return (np.round(point[: self.problem.width][self.linking]) + 0.0).tobytes()
+
     def costs_at(self, point: Floats) -> Floats:
         return self.cost + self.cross @ point
 

@@ -1,7 +1,6 @@
 """The command's table, and its short commands."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +36,7 @@ def check(
     model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None, aux: common.Aux = None
 ) -> None:
     """Report errors in a model and its data, and warn of numbers that trouble solvers; solve nothing."""
-    from bilevel_dsl.analysis.ranges import find_ranges
+    from bilevel_dsl.analysis.ranges import range_warnings
 
     with common.reporting():
         problem = common.read(model, data, overrides, aux).check()
@@ -45,9 +44,8 @@ def check(
             from bilevel_dsl.methods.solve import analyse
 
             analyse(problem)
-        for finding in find_ranges(problem, merged=False).findings:
-            wide = replace(finding, message=f"{finding.message}, so a proof will need an audit")
-            common.say(wide.render("warning"))
+        for warning in range_warnings(problem):
+            common.say(warning.render("warning"))
     sizes = f"{problem.width - len(problem.dual_rows):,} variables, {problem.height:,} constraints"
     print(f"{model}: no errors; {sizes}, {problem.follower_count:,} follower{'s' * (problem.follower_count != 1)}")
 

@@ -12,6 +12,7 @@ class Proof:
     claim: float = -math.inf  # of the run under way; inf for "infeasible"
     earlier_claims: list[float] = field(default_factory=list)  # of differently configured runs
     certain: float = -math.inf  # from steps that rest on no solver's tolerance
+    certain_values: dict[bytes, float] = field(default_factory=dict)  # of single decisions, likewise
     doubts: dict[str, None] = field(default_factory=dict)
     runs_can_agree: bool = True  # not where the numbers are beyond every configuration
 

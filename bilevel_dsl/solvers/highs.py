@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from scipy.sparse import tril
 
-from bilevel_dsl.problem.arrays import Mask
+from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status, iteration_work, start_work
 
@@ -61,8 +61,7 @@ class Highs(Solver):
         if known is Status.OPTIMAL:
             return Outcome(known, point, info.objective_function_value, np.array(solution.row_dual))
         if known is Status.INFEASIBLE and request.want_ray:
-            _, exists, ray = highs.getDualRay()
-            return Outcome(known, ray=np.array(ray) if exists else None)
+            return Outcome(known, ray=self.last_ray())
         return Outcome(known, point)
 
     def basis(self, program: Program) -> tuple[Mask, Mask] | None:
@@ -74,6 +73,13 @@ class Highs(Solver):
                 states = np.array([state.value for state in basis.col_status + basis.row_status])
                 return states == highspy.HighsBasisStatus.kBasic.value, states == highspy.HighsBasisStatus.kUpper.value
         return None
+
+    def last_ray(self) -> Floats | None:
+        """If the last LP was infeasible, its Farkas ray."""
+        if self._highs.getModelStatus().name != "kInfeasible":
+            return None
+        _, exists, ray = self._highs.getDualRay()
+        return np.array(ray) if exists else None
 
     def _prepare_mip(self, request: Request) -> None:
         highs = self._highs

@@ -147,6 +147,6 @@ class Scip(Solver):
         if program.has_products or self.caution.tight:
             # Points with products cannot always be polished by an LP. On trouble SCIP asks SoPlex for a thousandth of
             # this, and below 1e-10 SoPlex floods the terminal with warnings.
-            parameters["numerics/feastol"] = 1.001e-7
+            parameters["numerics/feastol"] = parameters["propagating/obbt/dualfeastol"] = 1.001e-7
             parameters["constraints/nonlinear/tightenlpfeastol"] = False
         return parameters

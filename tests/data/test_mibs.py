@@ -65,6 +65,52 @@ def test_dialects(aux, tmp_path):
     assert result.variables == {"x": 2, "y,1": 2}
 
 
+def fixed_format(rows, entries, sides, bounds):
+    def line(kind, *fields):
+        return f" {kind:2} {{:8}}  {{:8}}  {{:>12}}".format(*fields, "", "").rstrip()
+
+    sections = ["NAME", "ROWS", *(line(*row) for row in rows), "COLUMNS", *(line("", *entry) for entry in entries)]
+    sections += ["RHS", *(line("", "the rhs", *side) for side in sides), "BOUNDS"]
+    return "\n".join([*sections, *(line("UP", "the bnd", *bound) for bound in bounds), "ENDATA\n"])
+
+
+@pytest.mark.parametrize("aux", DIALECTS, ids=range(4))
+@pytest.mark.parametrize("place", [" L b\n", " G d\n", "COLUMNS\n"])
+def test_further_objective_rows_do_not_count(aux, place, tmp_path):
+    mps = MPS.replace(place, f" N other\n{place}").replace(" y,1 goal -10", " y,1 goal -10 other 1")
+    assert_optimum(bl.load(written(tmp_path, mps, aux)).solve(), -22)
+
+
+def test_only_the_first_set_of_bounds_applies(tmp_path):
+    path = written(tmp_path, MPS.replace(" UP bnd y,1 5", " UP tight x 1\n UP bnd y,1 5"), DIALECTS[0])
+    with pytest.warns(UserWarning, match=r"m.mps:22: warning: only the first set under BOUNDS, 'bnd', applies"):
+        assert_optimum(bl.load(path).solve(), -22)
+
+
+@pytest.mark.parametrize(("sense", "cost"), [("1.0", 1), ("+1", 1), ("1.", 1), ("-1.00", -1), ("-1.0e+00", -1)])
+def test_a_sense_may_be_a_decimal(sense, cost, tmp_path):
+    aux = DIALECTS[0].replace("LO -1\nOS -1", f"LO {cost}\nOS {sense}")
+    assert_optimum(bl.load(written(tmp_path, MPS, aux)).solve(), -22)
+
+
+@pytest.mark.parametrize(
+    "aux",
+    [
+        "N 1\nM 1\nLC 1\nLR 0\nLO 1\n",
+        "N 1\nM 1\nLC y 1\nLR at x\nLO 1\n",
+        "N 1\nM 1\n@VARSBEGIN\ny 1 1\n@CONSTSBEGIN\nat x",
+    ],
+)
+def test_names_of_the_fixed_format_may_hold_spaces(aux, tmp_path):
+    entries = [("x 1", "my goal", 1), ("x 1", "at x", -1), ("y 1", "my goal", -3), ("y 1", "at x", 1)]
+    mps = fixed_format([("N", "my goal"), ("G", "at x")], entries, [("at x", 1)], [("x 1", 4), ("y 1", 9)])
+    result = bl.load(written(tmp_path, mps, aux)).solve()
+    assert_optimum(result, -11)
+    assert result.variables == {"x 1": 4, "y 1": 5}
+    with pytest.raises(bl.ModelError, match=r"m.mps:9: error: there is no row 'at z'"):
+        bl.load(written(tmp_path, mps.replace("y 1       at x", "y 1       at z"), aux))
+
+
 def test_interdiction_dialect(tmp_path):
     aux = "N 3\nM 4\nLC 3\nLC 4\nLC 5\nLR 1\nLR 2\nLR 3\nLR 4\nLO -4\nLO -3\nLO -2\nOS 1\nIC 1\nIC 1\nIC 1\nIB 1\n"
     assert_optimum(bl.load(written(tmp_path, KNAPSACK, aux)).solve(), 5)

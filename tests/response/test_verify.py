@@ -1,5 +1,5 @@
 import pytest
-from helpers import MODELS, UNPROVED, close
+from helpers import MODELS, UNPROVED, close, toy
 
 import bilevel_dsl as bl
 
@@ -27,6 +27,55 @@ def test_a_result_verifies_through_its_file(tmp_path):
 def test_faults_are_named(point, fault, worth):
     verdict = bl.loads(UNPROVED).verify(point)
     assert (verdict.feasible, verdict.faults, verdict.decision_value) == (False, (fault,), worth)
+
+
+@pytest.mark.parametrize("size", [1, 1e3, 1e6, 1e9])
+@pytest.mark.parametrize("kind", ["", "integer"])
+def test_what_two_answers_share_hides_nothing(kind, size):
+    model = bl.loads(
+        toy(
+            "var x binary; maximize g: b;",
+            f"""var a {kind} >= 0; var b {kind} >= 0; var short {kind} >= 0, <= 20000;
+            minimize f: a + 2 * b + {3 * size} * short; need: a + b + short >= 10000; cap: a + b <= 1 + x;""",
+        )
+    )
+    assert model.verify({"x": 1, "a": 2, "b": 0, "short": 9998}).feasible
+    assert model.verify({"x": 1, "a": 1, "b": 1, "short": 9998}).faults == ("low could improve its 'f' by 1",)
+
+
+@pytest.mark.parametrize("far", [1, 1e3, 1e6])
+def test_a_quadratic_follower_is_judged_by_its_gradient(far):
+    model = bl.loads(toy("var x; minimize g: x;", "var y >= 0; minimize f: (y - x)^2;"))
+    assert model.verify({"x": far, "y": far + 1e-7}).feasible
+    assert model.verify({"x": far, "y": far + 0.125}).faults == ("low could improve its 'f' by 0.015625",)
+
+
+@pytest.mark.parametrize(("price", "excess"), [(5_000_000, "1"), (5e13, "1"), (5000.0, "0.001")])
+def test_rows_of_integers_are_checked_to_their_last_digit(price, excess):
+    row = f"{price + float(excess)!r} * x + {price!r} * w <= {2 * price!r}"
+    model = bl.loads(f"leader a {{ var x binary; var w binary; maximize g: x + w; budget: {row}; }}")
+    assert model.verify({"x": 1, "w": 0}).feasible
+    for almost in (1, 1 - 5e-7):
+        assert model.verify({"x": almost, "w": 1}).faults == (f"budget is broken by {excess}",)
+
+
+def test_sums_of_decimals_that_meet_their_side_hold():
+    model = bl.loads("leader a { var x binary; var w binary; maximize g: x + w; r: 0.1 * x + 0.2 * w <= 0.3; }")
+    assert model.verify({"x": 1, "w": 1}).feasible
+
+
+def test_a_huge_point_buys_no_tolerance():
+    model = bl.loads("leader a { var u; var v; minimize g: (u - v)^2; r: u - v >= 1; }")
+    assert model.verify({"u": 1e8 + 1, "v": 1e8}).objective == 1
+    assert model.verify({"u": 1e8 + 0.99, "v": 1e8}).faults == ("r is broken by 0.01",)
+    assert model.verify({"u": 1e17, "v": 0.9e17}).faults == ("the values in r are too large to check it",)
+
+
+def test_a_pessimistic_harm_is_not_hidden_by_a_large_shared_cost():
+    follower = "var a binary; var s >= 5, <= 6; minimize f: s;"
+    model = bl.loads(toy("var x binary; minimize g: x + a + 1e10 * s;", follower, "pessimistic"))
+    assert model.verify({"x": 0, "a": 1, "s": 5}).feasible
+    assert model.verify({"x": 0, "a": 0, "s": 5}).faults == ("another optimal answer is worse for the leader by 1",)
 
 
 def test_a_decision_alone_is_answered():

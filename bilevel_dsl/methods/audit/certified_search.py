@@ -29,6 +29,7 @@ from bilevel_dsl.solvers.certified.work import Work, units
 from bilevel_dsl.solvers.protocol import Status
 
 _FEW_DECISIONS = 256  # each costs a few LPs, however many pairs the followers have
+_PAIRS_PER_DIGIT = 10  # with more pairs for each binary digit of a decision, the pairs are the larger tree
 _LEAST_NODES = 20  # a tree that its budget allows fewer is not begun
 _FIRST_BOUND_WORK = 100  # a larger LP would delay the first point
 
@@ -53,13 +54,20 @@ def certified_search(search: Search, cutoff: float, work: Work, near: Floats | N
 
     by_kkt = meets(requirements.convex_followers, requirements.closed_pessimism)
     listable = meets(requirements.integer_links, requirements.independent_followers, requirements.plain_leader)
-    if listable and structure.block_count and (not by_kkt or decision_count(structure) <= _FEW_DECISIONS):
+    if listable and structure.block_count and (not by_kkt or _has_few_decisions(structure)):
         search_decisions(search, cutoff, work, near)
     elif by_kkt and structure.pessimistic_blocks.any():
-        _search_conditions(OptimisticTwin(search), cutoff, work, None)
+        twin = OptimisticTwin(search)
+        if near is None or len(near) == twin.problem.width:  # only the twin's own point has the twin's active set
+            _search_conditions(twin, cutoff, work, near)
     elif by_kkt:
         _search_conditions(search, cutoff, work, near)
     search.clock.check()
+
+
+def _has_few_decisions(structure: Structure) -> bool:
+    count = decision_count(structure)
+    return count <= _FEW_DECISIONS or math.log2(count) * _PAIRS_PER_DIGIT <= len(structure.fact(follower_sides))
 
 
 def _search_conditions(search: Search, cutoff: float, work: Work, near: Floats | None) -> None:
@@ -72,9 +80,8 @@ def _search_conditions(search: Search, cutoff: float, work: Work, near: Floats |
         reformulation = structure.fact(kkt_without_constants)
         program, priority = reformulation.program, _priority(structure, reformulation.program)
         if near is not None:
-            whole, (halves, _) = np.flatnonzero(structure.problem.integer), reformulation.encoded.fixing(near)
-            duals = halves[np.isin(halves, program.sos1[:, 1])]  # a tight side is still free to open along the ray
-            program = program.with_fixed(np.r_[whole, duals], np.r_[near[whole], 0 * duals])
+            whole, (halves, zeros) = np.flatnonzero(structure.problem.integer), reformulation.encoded.fixing(near)
+            program = program.with_fixed(np.r_[whole, halves], np.r_[near[whole], zeros])
     if near is None and _LEAST_NODES * units(program) > work.budget:
         return
     request = replace(search.request(cutoff=cutoff), priority=priority)

@@ -34,11 +34,16 @@ def search_decisions(search: Search, cutoff: float, work: Work, near: Floats | N
     closed = math.inf  # the least bound of a leaf
     while nodes and not work.spent and not search.proved_unbounded:
         box, bound = nodes.pop()
-        cutoff = min(cutoff, search.cutoff)
+        cutoff, undecided = min(cutoff, search.cutoff), np.flatnonzero(linking & (box.lower < box.upper))
+        if not len(undecided):
+            bound = max(bound, search.proof.certain_values.get(structure.decision_key(box.lower), -math.inf))
+        if bound >= cutoff:
+            closed = min(closed, bound)
+            continue
         relaxed = linear.solve(
             envelope.over(box.lower, box.upper) if envelope else program.within(box.lower, box.upper)
         )
-        bound, undecided = max(bound, relaxed.bound), np.flatnonzero(linking & (box.lower < box.upper))
+        bound = max(bound, relaxed.bound)
         if bound < cutoff and len(undecided):
             values = (box.lower if relaxed.point is None else relaxed.point)[undecided]
             most_fractional = np.abs(values - np.round(values)).argmax()

@@ -19,41 +19,42 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
     """Run a method, and confirm what it claims. The proof of an `exact` method that stops short is also completed."""
     if search.structure.ranges.wide:
         search.confirm(relaxation_bound(search))  # something to report, should time end before the audit
-    _run(search, run)
-    completes = exact and not search.restricted
-    if search.ray_start is not None:
-        certified_search(search, math.inf, Work(search.clock, _BRIEF_WORK), near=search.ray_start)
-        completes = True
+    claimed_ray = _run(search, run)
+    completes = (exact and not search.restricted) or claimed_ray
     if _settled(search, completes):
         return
 
-    claimed, value = search.finished, search.value
-    alone = not search.proof.runs_can_agree or search.needs_tree
+    claimed, value = search.finished or claimed_ray, search.value
+    alone = not search.proof.runs_can_agree or search.needs_tree or claimed_ray
     cutoff = search.cutoff if completes or search.refutes(search.bound) else min(search.cutoff, search.bound)
-    search.ray_start = None
     certified_search(search, cutoff, Work(search.clock, _LONG_WORK if alone else _BRIEF_WORK))
     if _settled(search, completes):
-        if not claimed and completes:
+        if completes and not claimed:
             search.note("the method stopped short of a proof, which a certified branch and bound completed")
-        elif search.proved_unbounded or search.value < value - search.tolerance():
+        elif search.proved_unbounded != claimed_ray or search.value < value - search.tolerance():
             search.note("the solver's proof was wrong, and a certified branch and bound replaced it")
         return
 
     for caution in () if alone else CAUTIONS:
         search.start_another_run(caution)
-        _run(search, run)
-        if search.ray_start is not None:
-            certified_search(search, math.inf, Work(search.clock, _BRIEF_WORK), near=search.ray_start)
-            search.ray_start = None
+        claimed_ray |= _run(search, run)
         if _settled(search, completes):
             return
+    if claimed_ray:
+        search.note("not proved optimal: the solver's claim that the problem is unbounded could not be confirmed")
+    elif completes and not claimed:
+        search.note("not proved optimal: neither the method nor a certified branch and bound could close the gap")
 
 
-def _run(search: Search, run: Callable[[], None]) -> None:
+def _run(search: Search, run: Callable[[], None]) -> bool:
+    """Whether the method claimed a ray, which is then looked for where it was claimed."""
     with suppress(OutOfTime):  # also raised to leave a search that has found a ray
         run()
-    if search.ray_start is None or search.clock.expired:
-        search.clock.check()
+    search.clock.check()
+    start, search.ray_start = search.ray_start, None
+    if start is not None:
+        certified_search(search, math.inf, Work(search.clock, _BRIEF_WORK), near=start)
+    return start is not None
 
 
 def _settled(search: Search, completes: bool) -> bool:

@@ -28,7 +28,7 @@ class OptimisticTwin(Search):
     def claim_unbounded(self, point: Floats) -> None:
         super().claim_unbounded(point)
         if self.ray_start is not None:
-            self._real.ray_start = self.ray_start[: self._real.problem.width]
+            self._real.ray_start = self.ray_start
 
     def accept_ray(self, direction: Floats) -> None:
         self.proved_unbounded = True

@@ -7,8 +7,6 @@ complete when nothing better than the incumbent is left.
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from bilevel_dsl.methods.search import Search
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.clauses import Clauses
@@ -28,7 +26,7 @@ class CutLoop:
     def settle(self, decision: Floats) -> bool:
         """Find a decision's best point, so that it can be cut off. False if that was done before."""
         search = self.search
-        key = (np.round(decision[: search.problem.width][search.structure.linking]) + 0.0).tobytes()
+        key = search.structure.decision_key(decision)
         if key in self._settled:
             return False
         search.clock.check()
@@ -36,6 +34,8 @@ class CutLoop:
         search.clock.check()
         self._settled.add(key)
         self._floor = min(self._floor, outcome.bound)
+        if outcome.error is not None and not search.structure.integer_blocks.any():  # certified LPs throughout
+            search.proof.certain_values[key] = outcome.bound
         if search.unbounded:
             raise OutOfTime
         return True

@@ -26,7 +26,7 @@ class Linear:
         if self._prepared is None or self._prepared[0] is not program.matrix:
             self._prepared = program.matrix, Matrix(program.matrix)
         proposed = self._highs.basis(program.relaxed()) if program.width else None
-        for start in [*([Start(*proposed)] if proposed else []), Start.slack(program)]:
+        for start in [*([Start(*proposed, self._highs.last_ray())] if proposed else []), Start.slack(program)]:
             if self.work.clock.expired:
                 break
             with suppress(Singular):

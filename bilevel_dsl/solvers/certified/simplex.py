@@ -26,6 +26,7 @@ class Start:
 
     basic: Mask
     at_upper: Mask
+    ray: Floats | None = None  # a solver's Farkas ray, for the rows alone; it points to the variable that proves it
 
     @staticmethod
     def slack(program: Program) -> "Start":
@@ -43,6 +44,7 @@ class Simplex:
         self._nonbasic = np.where(np.isfinite(nearest), nearest, 0.0)
         self._guide: Floats | None = None  # a cost for which the basis is dual feasible
         self._greedy = True
+        self._suspects = None if start.ray is None else np.abs(np.concatenate([start.ray @ program.matrix, start.ray]))
 
     def run(self, work: Work) -> Outcome:
         """Raises `Singular` if a basis has no inverse."""
@@ -53,7 +55,8 @@ class Simplex:
             outside = np.maximum(self._lower - values.value, values.value - self._upper)
             broken = self._basic & (outside > values.error)
             if broken.any():
-                outcome = self._dual_pivot(basis, values, self._pick(broken, outside))
+                merit = outside if pivot or self._suspects is None else self._suspects
+                outcome = self._dual_pivot(basis, values, self._pick(broken, merit))
             else:
                 outcome = self._primal_pivot(basis, values)
             if outcome is not None:
