@@ -1,13 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest lint
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/bldsl solve models/bfndl.bl
 
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/pytest -q -n auto
+
+# Each dependency at the minimum that pyproject.toml states.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -oE '"[a-z]+>=[0-9.]+"' | tr -d '"' | sed 's/>=/==/' > $(VENV)-oldest/pins.txt
+	$(VENV)-oldest/bin/pip install -q -c $(VENV)-oldest/pins.txt -e ".[gurobi]" pytest pytest-timeout pytest-xdist
+	$(VENV)-oldest/bin/pytest -q -n auto tests/solvers tests/truth/test_known_answers.py tests/response tests/data tests/cli
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

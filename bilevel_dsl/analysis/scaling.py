@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import Floats, Ints, entries, group_max, group_min
+from bilevel_dsl.problem.arrays import Floats, Ints, entries, group_max, group_min, group_sum
 from bilevel_dsl.problem.bilevel import Expressions, Problem
 
 _WIDEST_SPREAD = 1e-8  # a coefficient smaller than this share of its row's largest does not pull the scale
+_LEAST_TYPICAL = 2.0**-4  # of a block's costs, by their geometric mean
+_LARGEST_COST = 1e12
 
 
 def balancing_factors(group: Ints, values: Floats, count: int) -> Floats:
@@ -20,6 +22,15 @@ def balancing_factors(group: Ints, values: Floats, count: int) -> Floats:
     smallest = np.maximum(group_min(group, sizes, count), largest * _WIDEST_SPREAD)
     with np.errstate(all="ignore"):
         return np.where(largest > 0, 2.0 ** -np.round((np.log2(largest) + np.log2(smallest)) / 2), np.nan)
+
+
+def cost_weights(block: Ints, costs: Floats, count: int) -> Floats:
+    """As `balancing_factors`, but a few penalties do not push the ordinary costs down among the solvers' tolerances."""
+    sizes, factors = np.abs(costs), balancing_factors(block, costs, count)
+    with np.errstate(all="ignore"):
+        typical = 2.0 ** np.round(group_sum(block, np.log2(sizes), count) / np.bincount(block, minlength=count))
+        room = 2.0 ** np.floor(np.log2(_LARGEST_COST / group_max(block, sizes, count, 0.0)))
+    return np.fmax(np.nan_to_num(factors, nan=1.0), np.minimum(_LEAST_TYPICAL / typical, room))
 
 
 def _factors(expressions: Expressions, integer: np.ndarray) -> Floats:

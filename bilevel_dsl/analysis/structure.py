@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bilevel_dsl.analysis.ranges import Ranges, find_ranges
-from bilevel_dsl.analysis.scaling import balancing_factors
+from bilevel_dsl.analysis.scaling import cost_weights
 from bilevel_dsl.problem.arrays import (
     Floats,
     Ints,
@@ -55,8 +55,8 @@ class Structure:
 
         holder, _, slope = entries(hessian + cross)
         used = np.flatnonzero(cost)
-        factors = balancing_factors(self.column_block[np.r_[used, holder]], np.r_[cost[used], slope], self.block_count)
-        self.weight: Floats = np.nan_to_num(factors, nan=1.0) if weighted else np.ones(self.block_count)
+        factors = cost_weights(self.column_block[np.r_[used, holder]], np.r_[cost[used], slope], self.block_count)
+        self.weight: Floats = factors if weighted else np.ones(self.block_count)
         by_column = np.r_[self.weight, 0.0][self.column_block]
         self.cost, self.hessian, self.cross = (
             cost * by_column,

@@ -16,8 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import ROUNDING, Floats, group_sum
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask, group_sum
 from bilevel_dsl.problem.products import Products
+from bilevel_dsl.problem.program import Program
 from bilevel_dsl.response.care import Care
 from bilevel_dsl.response.followers import Followers, Part
 from bilevel_dsl.response.tolerances import ABSOLUTE, tolerances
@@ -68,16 +69,23 @@ class Optimality:
             return 1.0 * structure.blocks_with(self._spread(part, outcome.direction) != 0), point
         if outcome.point is None or outcome.duals is None or outcome.reduced_costs is None:
             return outcome.status
-        row_room = self._tolerances.of_rows(point)[part.rows]
-        row_losses = _losses(outcome.duals, tangent.matrix @ own, tangent.row_lower, tangent.row_upper, row_room)
-        column_room = self._tolerances.of_columns(point)[part.columns]
-        column_losses = _losses(outcome.reduced_costs, own, tangent.lower, tangent.upper, column_room)
-        blocks = np.r_[structure.row_block[part.rows], structure.column_block[part.columns]]
-        losses = group_sum(blocks, np.r_[row_losses, column_losses], structure.block_count)
-        moved = self._spread(part, outcome.point - own)
-        explained = structure.by_block(self._spread(part, cost_tolerance) * np.abs(moved))
-        linear = ~structure.columns_in(structure.quadratic_blocks)
-        return np.where(losses > explained, losses, 0.0), point + moved * linear
+        row_room, column_room = (
+            self._tolerances.of_rows(point)[part.rows],
+            self._tolerances.of_columns(point)[part.columns],
+        )
+        prices, room = np.r_[outcome.reduced_costs, outcome.duals], np.r_[column_room, row_room]
+        values = np.r_[own, tangent.matrix @ own]
+        below, above = (
+            values - np.r_[tangent.lower, tangent.row_lower],
+            np.r_[tangent.upper, tangent.row_upper] - values,
+        )
+        slack = np.where(prices > 0, below, np.where(prices < 0, above, 0.0))
+        losses = np.abs(prices) * np.where(slack > room, slack, 0.0)
+        if losses.any() and part.solve(_directions(tangent, below <= room, above <= room)).status is Status.OPTIMAL:
+            losses[:] = 0.0  # other duals, as good within the costs' tolerance, do fit the point
+        blocks = np.r_[structure.column_block[part.columns], structure.row_block[part.rows]]
+        moved = self._spread(part, outcome.point - own) * ~structure.columns_in(structure.quadratic_blocks)
+        return group_sum(blocks, losses, structure.block_count), point + moved
 
     def _spread(self, part: Part, values: Floats | None) -> Floats:
         full = np.zeros(self._structure.problem.width)
@@ -103,7 +111,8 @@ class Optimality:
         return np.where(structure.blocks_with(integer & (moved > 0)) & (gains > structure.by_block(noise)), gains, 0.0)
 
 
-def _losses(prices: Floats, values: Floats, lower: Floats, upper: Floats, room: Floats) -> Floats:
-    """Each price times the slack of the side that it belongs to, where that slack is beyond the room."""
-    slack = np.where(prices > 0, values - lower, np.where(prices < 0, upper - values, 0.0))
-    return np.abs(prices) * np.where(slack > room, slack, 0.0)
+def _directions(program: Program, at_lower: Mask, at_upper: Mask) -> Program:
+    """The moves that keep the tight sides, of the columns and then the rows. It is bounded if none lowers the cost."""
+    lower, upper, width = np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf), program.width
+    cone = program.within(lower[:width], upper[:width])
+    return replace(cone, row_lower=lower[width:], row_upper=upper[width:], side_noise=0.0)

@@ -59,6 +59,13 @@ def test_rows_of_integers_are_checked_to_their_last_digit(price, excess):
         assert model.verify({"x": almost, "w": 1}).faults == (f"budget is broken by {excess}",)
 
 
+def test_a_tie_elsewhere_in_the_block_hides_no_gain():
+    follower = "var a >= 0; var b >= 0, <= 900; minimize f: a^2 + (a + b - x)^2;"
+    model = bl.loads(toy("var x; minimize g: x;", follower))
+    assert model.verify({"x": 500, "a": 0, "b": 500}).feasible
+    assert not model.verify({"x": 500, "a": 0.001, "b": 499.999}).feasible
+
+
 def test_sums_of_decimals_that_meet_their_side_hold():
     model = bl.loads("leader a { var x binary; var w binary; maximize g: x + w; r: 0.1 * x + 0.2 * w <= 0.3; }")
     assert model.verify({"x": 1, "w": 1}).feasible
