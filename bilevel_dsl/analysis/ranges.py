@@ -74,15 +74,22 @@ class _Terms:
         row, column, value = (
             entries(expressions.matrix) if merged else (expressions.row, expressions.column, expressions.value)
         )
-        in_left = problem.column_owner[products.left] > problem.column_owner[products.right]
+        owner = problem.column_owner
+        in_left = owner[products.left] > owner[products.right]
         holder, other = (
             np.where(in_left, *pair) for pair in ((products.left, products.right), (products.right, products.left))
         )
         extent = np.maximum(np.abs(problem.lower[other]), np.abs(problem.upper[other]))
         in_product = np.arange(len(row) + len(products)) >= len(row)
+        adapts = np.r_[np.zeros(len(row), bool), np.isinf(extent) & (owner[holder] != owner[other])]
         extent = np.r_[np.ones(len(row)), np.where(np.isfinite(extent) & (extent > 0), extent, 1.0)]
         row, column, value = np.r_[row, products.row], np.r_[column, holder], np.r_[value, products.value]
         size = np.abs(value) / factors[row]
+        if adapts.any():
+            # Another player's variable with no bound, such as a price, takes the size at which its term matters.
+            others = group_max(row[~adapts], (size * extent)[~adapts], len(factors), 0.0)[row]
+            adapts &= (others > 0) & (size > 0)
+            extent[adapts] = np.clip(others[adapts] / size[adapts], 1 / FAR, FAR)
         return _Terms(row, column, size, size * extent, in_product, len(factors)).select(value != 0)
 
     def select(self, keep: Mask) -> "_Terms":

@@ -24,6 +24,8 @@ from bilevel_dsl.solvers.choice import Solvers
 
 _FIRST_EVALUATIONS = 60
 _FIRST_WORK = 1000
+# A tree that branches on the followers' integers multiplies over their blocks, where a decision's solve only adds.
+_CROWD, _CROWD_DECISIONS = 8, 4096
 _MANY_SIDES = 100  # with fewer, the plain KKT program is solved before the extra steps would pay
 
 
@@ -76,7 +78,8 @@ def route(structure: Structure, options: Options) -> list[Step]:
         return [_RELAXATION, _method("kkt")]
     if (found := structure.fact(knapsacks)) and knapsack_interdiction.fits_in_memory(found):
         return [Step("knapsack interdiction search", knapsack_interdiction.run)]
-    if pessimistic and enumeration.decision_count(structure) <= enumeration.MOST_DECISIONS:
+    decisions, crowded = enumeration.decision_count(structure), structure.integer_blocks.sum() >= _CROWD
+    if (pessimistic and decisions <= enumeration.MOST_DECISIONS) or (crowded and decisions <= _CROWD_DECISIONS):
         return [_LOCAL_SEARCH, Step("enumeration", enumeration.run)]
     return [_BRIEF_RELAXATION, _LOCAL_SEARCH, _method("branch-and-cut")]
 

@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -108,7 +109,7 @@ class Search:
 
     def refutes(self, bound: float) -> bool:
         """Whether the incumbent shows this bound to be wrong."""
-        return bound > self.value + _REFUTES * max(abs(self.value), self._unit, self._least_cost)
+        return bool(bound > self.value + _REFUTES * max(abs(self.value), self._unit, self._least_cost))
 
     @property
     def cutoff(self) -> float:
@@ -149,13 +150,21 @@ class Search:
     def _solver_failed(self, message: str) -> None:
         self.note(f"a solve broke off, and its bound was not used: {message}")
 
-    def start_another_run(self, caution: Caution) -> None:
+    @contextmanager
+    def another_run(self, caution: Caution, work: float) -> Iterator[None]:
         """Keep the incumbent and set the bound aside, so that the method proves it afresh with other settings."""
         # Pyomo has no common way to change a solver's tolerances, so a solver of our own takes over.
         name = "auto" if self.solvers.name.startswith("pyomo:") else self.solvers.name
-        self.solvers = replace(self.solvers, name=name, caution=caution, seed=self.solvers.seed + 1)
-        self.response = self.new_response()
+        clock, solvers, response = self.clock, self.solvers, self.response
         self.proof.start_another_run()
+        try:
+            with clock.phase(work) as self.clock:
+                seed = solvers.seed + len(self.proof.earlier_claims)
+                self.solvers = replace(solvers, name=name, clock=self.clock, caution=caution, seed=seed)
+                self.response = self.new_response()
+                yield
+        finally:
+            self.clock, self.solvers, self.response = clock, solvers, response
 
     def offer(self, point: Floats, *, replace_equal: bool = False, exact: bool = False) -> bool:
         """Whether the point is verified and better, and so the new incumbent.
@@ -201,10 +210,15 @@ class Search:
             if self.ray_start is None and not self._verifier.faults(point):
                 self.ray_start = point
 
-    def prove_unbounded(self, point: Floats, direction: Floats) -> None:
-        """A certified ray on which every condition holds. Two of its points are verified as well."""
-        start, direction = snapped(self.structure, point), direction[: self.problem.width]
-        self.offer(start, exact=True)
+    def offer_certified(self, outcome: Outcome) -> None:
+        """The certified solver's point of a program that is exact, and its ray if it has one."""
+        if outcome.point is not None:
+            self.offer(outcome.point, exact=True)
+            if outcome.direction is not None:
+                self._check_ray(snapped(self.structure, outcome.point), outcome.direction[: self.problem.width])
+
+    def _check_ray(self, start: Floats, direction: Floats) -> None:
+        """Every condition holds along a certified ray. As a cross-check, two of its points are verified."""
         stride = direction * max(1.0, np.abs(start).max()) / max(np.abs(direction).max(), 1e-300)
         # The ray is rational, so it meets whole numbers again, but perhaps only far away.
         further = [] if direction[self.problem.integer].any() else [start + stride]

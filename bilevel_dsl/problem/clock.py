@@ -1,7 +1,7 @@
 """The deadline, the stop request and the count of work, shared by everything that takes time.
 
 A step that may not finish is given work, never a share of the time limit, so that the route is the same with a limit
-and without. Work is counted from sizes and iterations; one unit is about a millisecond.
+and without. Work is counted from sizes and iterations; one unit is a millisecond or two.
 """
 
 import math
@@ -80,6 +80,7 @@ class Clock:
     def phase(self, work: float = math.inf) -> Iterator["Clock"]:
         """A clock for one step, which ends after this much work or with this one."""
         child = Clock(self.remaining)
+        child.started = self.started
         child._meter, child._last_work = self._meter, min(self.work + work, self._last_work)
         with self.interruptible(child.stop):
             yield child

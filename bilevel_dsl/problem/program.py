@@ -91,6 +91,11 @@ class Program:
     def value(self, point: Floats) -> float:
         return float(self.cost @ point + self.cost_products.evaluate(point)[0] + self.constant)
 
+    def broken_rows(self, point: Floats) -> Mask:
+        """The linear rows that miss a side by more than rounding and the data's noise explain."""
+        rounding = 10 * ROUNDING * (abs(self.matrix) @ np.abs(point))
+        return Rows(self.matrix, self.row_lower, self.row_upper).violation(point) > rounding + self.side_noise
+
     def relaxed(self) -> "Program":
         """Without integrality, SOS1 sets and indicators."""
         return replace(self, integer=np.zeros(self.width, bool), sos1=self.sos1[:0], indicators=self.indicators[:0])

@@ -23,6 +23,7 @@ _STATUSES = {
     GRB.INF_OR_UNBD: Status.AMBIGUOUS,
 }
 _LIMITS = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT)
+_WORK_UNIT = 1000  # Gurobi's own is about a second
 _per_thread = threading.local()  # an environment must not be shared between threads
 
 
@@ -118,11 +119,15 @@ class Gurobi(Solver):
         if request.start is not None and not program.is_lp:
             model.setAttr("Start", columns, request.start.tolist())
 
-        cutoff = request.cutoff
+        cutoff, counted = request.cutoff, 0.0
 
         def callback(model: Any, where: int) -> None:
-            nonlocal cutoff
-            if not self.guarded(lambda: _respond(model, where, columns, request)):
+            nonlocal cutoff, counted
+            if where == GRB.Callback.MIP:
+                done = _WORK_UNIT * model.cbGet(GRB.Callback.WORK)
+                self.clock.spend(done - counted)
+                counted = done
+            if not self.guarded(lambda: _respond(model, where, columns, request)) or self.clock.expired:
                 model.terminate()
             elif where == GRB.Callback.MIPSOL and request.moving_cutoff and request.moving_cutoff() < cutoff:
                 # The parameter cannot change during a solve, but a row can say the same.

@@ -37,6 +37,7 @@ class ScipModel:
     def __init__(self, program: Program) -> None:
         self.model = model = pyscipopt.Model()
         model.hideOutput()
+        self._iteration_work, self._iterations = iteration_work(program), 0
         kinds = np.where(program.integer, np.where((program.lower >= 0) & (program.upper <= 1), "B", "I"), "C")
         columns = zip(kinds.tolist(), program.lower.tolist(), program.upper.tolist(), program.cost.tolist())
         self.variables = [model.addVar("", kind, _finite(low), _finite(up), cost) for kind, low, up, cost in columns]
@@ -83,6 +84,12 @@ class ScipModel:
             self.model.setSolVal(solution, self._epigraph, float(program.cost_products.evaluate(start)[0]))
         self.model.addSol(solution)
 
+    def new_work(self) -> float:
+        """Since the last call."""
+        counted = self._iterations
+        self._iterations = self.model.getNLPIterations() if self.model.getNTotalNodes() else 0
+        return (self._iterations - counted) * self._iteration_work
+
     @property
     def bound(self) -> float:
         bound = self.model.getDualbound()
@@ -126,8 +133,7 @@ class Scip(Solver):
         except Exception as error:  # pyscipopt raises a bare Exception when an LP fails on numerics
             self.listener.on_failure(str(error).rstrip("!"))
             return Outcome(Status.STOPPED, loaded.point(model.getBestSol()) if model.getNSols() else None)
-        iterations = model.getNLPIterations() if model.getNTotalNodes() else 0
-        self.clock.spend(start_work(program) + iterations * iteration_work(program))
+        self.clock.spend(start_work(program) + loaded.new_work())
         status = _STATUSES.get(model.getStatus(), Status.STOPPED)
         point = loaded.point(model.getBestSol()) if model.getNSols() and status is not Status.INFEASIBLE else None
         outcome = Outcome(status, point, min(loaded.bound, request.cutoff))

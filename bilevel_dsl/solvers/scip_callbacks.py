@@ -65,8 +65,10 @@ class _Progress(Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             if request.on_point:
                 request.on_point(self._loaded.point(self.model.getBestSol()))
-        elif request.on_bound and self.model.getStage() == SCIP_STAGE.SOLVING:
-            request.on_bound(min(self._loaded.bound, request.cutoff))
+        elif self.model.getStage() == SCIP_STAGE.SOLVING:
+            self._solver.clock.spend(self._loaded.new_work())
+            if request.on_bound:
+                request.on_bound(min(self._loaded.bound, request.cutoff))
 
 
 class _Lazy(Conshdlr):

@@ -51,6 +51,19 @@ def test_a_second_run_catches_it_where_the_tree_is_too_large(monkeypatch):
     assert_optimum(bl.loads(soft_row(5)).solve("kkt"), 10)
 
 
+def test_a_second_run_that_crawls_gives_way_to_a_third(monkeypatch):
+    honest = Highs._solve
+
+    def crawling(self, program, request):
+        while not self.caution.presolve and not self.clock.expired:
+            self.clock.spend(1)
+        return honest(self, program, request)
+
+    monkeypatch.setattr(Highs, "_solve", crawling)
+    without_tree(monkeypatch)
+    assert_optimum(bl.loads(soft_row(1e5).replace("- 3 * b", "+ 3 * b")).solve("kkt"), 10)
+
+
 def test_a_false_ray_is_not_reported(monkeypatch):
     model = bl.loads(soft_row(5))
     monkeypatch.setattr(

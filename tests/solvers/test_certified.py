@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, diags_array, random_array
+from scipy.sparse import csr_array, diags_array
 
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.products import Products
@@ -87,7 +87,7 @@ def test_no_verdict_depends_on_units_and_each_comes_with_its_proof(seed):
 
 def test_a_large_basis_gives_the_same():
     draw = np.random.default_rng(0)
-    matrix = random_array((400, 600), density=0.01, rng=draw).toarray()
+    matrix = draw.random((400, 600)) * (draw.random((400, 600)) < 0.01)
     lp = program(-draw.random(600), [0] * 600, [9] * 600, matrix, [-INF] * 400, [1] * 400)
     assert Certified().solve(rescaled(lp, 0, 5)[0]).bound == pytest.approx(reference(lp)[1], rel=1e-10)
 
@@ -131,6 +131,18 @@ def test_integer_programs_with_a_penalty(budget, seed):
     best = min(int(cost @ plan) for plan in plans if use @ plan >= need)
     outcome = Certified().solve(covering) if budget else solve_twice(Solvers(), covering, Request())
     assert (outcome.status, cost @ outcome.point) == (Status.OPTIMAL, best)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rows_that_are_almost_parallel_let_no_whole_point_through(seed):
+    draw = np.random.default_rng(seed)
+    price = draw.integers(3, 9, 9) * 10**7 + draw.integers(0, 4, 9)
+    worth, goal, budget = price + draw.integers(0, 5, 9), draw.integers(-5, 9, 9), 2 * 10**8 + 4
+    plans = [plan for plan in np.array(list(itertools.product([0, 1], repeat=9))) if price @ plan <= budget]
+    most = max(worth @ plan for plan in plans)
+    outcome = Certified().solve(program(goal, [0] * 9, [1] * 9, [price, worth], [-INF, most], [budget, INF], True))
+    assert outcome.bound == min(goal @ plan for plan in plans if worth @ plan == most)
+    assert (price @ outcome.point <= budget, worth @ outcome.point) == (True, most)
 
 
 def test_a_cost_dominates_only_if_one_step_outweighs_the_rest():

@@ -71,7 +71,7 @@ def shortage_model(seed, penalty, integer, stance):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("integer", "stance"), itertools.product([False, True], ["", "pessimistic"]))
+@pytest.mark.parametrize(("integer", "stance"), list(itertools.product([False, True], ["", "pessimistic"])))
 def test_a_penalty_hides_no_cost(integer, stance, seed):
     text, best = shortage_model(seed, 10 ** (4 + seed % 6), integer, stance)
     assert_optimum(bl.loads(text).solve(threads=1), best)
@@ -81,6 +81,14 @@ def test_a_penalty_hides_no_cost(integer, stance, seed):
 def test_a_penalty_hides_no_cost_in_a_crowd(seed):
     text, best = shortage_model(seed, 10 ** (5 + seed), False, "")
     assert_optimum(bl.loads(text + CROWD).solve(threads=1), best)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_of_integer_followers_does_not_stall_the_search(seed):
+    text, best = shortage_model(seed, 10 ** (5 + seed), True, "")
+    crowd = """set z = 1..40; follower crowd(z) { var u(z) integer >= 0, <= 9; var v(z) integer >= 0, <= 9;
+        minimize effort: 3 * u(z) + (2 + mod(ord(z), 5)) * v(z); least(z): 2 * u(z) + 3 * v(z) >= 8 + x0; }"""
+    assert_optimum(bl.loads(text + crowd).solve(threads=1), best)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -124,6 +132,19 @@ def test_a_price_with_no_cap_is_bounded_or_shown_to_run_away(method, seed):
         assert any("p rises" in note for note in result.notes)
     else:
         assert_optimum(result, worth * (share * most - tax) + most)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fare_with_no_cap_is_cut_past_every_threshold(seed):
+    """The ferry also pays for crowding, which no duality makes linear."""
+    draw = np.random.default_rng(seed)
+    size, detour = draw.integers(5, 60, 12), draw.integers(3, 90, 12)
+    text = f"""set g = 1..12; param size(g) = {size.tolist()}; param detour(g) = {detour.tolist()};
+    leader ferry {{ var fare >= 0; maximize kept: sum(g, fare * boat(g) - 0.01 * boat(g)^2); }}
+    follower group(g) {{ var boat(g) >= 0, <= size(g); maximize saving: (detour(g) - fare) * boat(g); }}"""
+    result = bl.loads(text).solve("kkt", threads=1)
+    assert_optimum(result, max((fare * size - 0.01 * size**2)[detour >= fare].sum() for fare in detour))
+    assert not result.notes
 
 
 def test_a_price_runs_away_in_a_crowd():

@@ -26,7 +26,6 @@ from bilevel_dsl.solvers.certified.envelope import Envelope
 from bilevel_dsl.solvers.certified.linear import Linear
 from bilevel_dsl.solvers.certified.solver import Certified
 from bilevel_dsl.solvers.certified.work import Work, units
-from bilevel_dsl.solvers.protocol import Status
 
 _FEW_DECISIONS = 256  # each costs a few LPs, however many pairs the followers have
 _PAIRS_PER_DIGIT = 10  # with more pairs for each binary digit of a decision, the pairs are the larger tree
@@ -86,10 +85,7 @@ def _search_conditions(search: Search, cutoff: float, work: Work, near: Floats |
         return
     request = replace(search.request(cutoff=cutoff), priority=priority)
     outcome = search.solvers.make(Certified, shared=work).solve(program, request)
-    if outcome.status is Status.UNBOUNDED and outcome.point is not None and outcome.direction is not None:
-        search.prove_unbounded(outcome.point, outcome.direction)
-    elif outcome.point is not None:
-        search.offer(outcome.point, exact=True)
+    search.offer_certified(outcome)
     if near is None:
         search.confirm(outcome.bound)
 

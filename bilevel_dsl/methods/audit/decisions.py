@@ -17,7 +17,6 @@ from bilevel_dsl.solvers.certified.envelope import Envelope
 from bilevel_dsl.solvers.certified.linear import Linear
 from bilevel_dsl.solvers.certified.tree import Box
 from bilevel_dsl.solvers.certified.work import Work
-from bilevel_dsl.solvers.protocol import Outcome, Status
 
 
 def search_decisions(search: Search, cutoff: float, work: Work, near: Floats | None) -> None:
@@ -25,7 +24,7 @@ def search_decisions(search: Search, cutoff: float, work: Work, near: Floats | N
     structure, program = search.structure, search.structure.fact(relaxation)
     response = Response(structure, search.solvers, Care.full(structure, work))
     if near is not None:
-        _offer(search, response.complete(near))
+        search.offer_certified(response.complete(near))
         return
     linking, linear = structure.linking, Linear(work)
     envelope = Envelope(program) if program.has_products else None
@@ -52,14 +51,7 @@ def search_decisions(search: Search, cutoff: float, work: Work, near: Floats | N
             continue
         if bound < cutoff:
             outcome = response.complete(np.where(linking, box.lower, 0.0), cutoff=cutoff)
-            _offer(search, outcome)
+            search.offer_certified(outcome)
             bound = max(bound, outcome.bound)
         closed = min(closed, bound)
     search.confirm(min([closed, *(bound for _, bound in nodes)]))
-
-
-def _offer(search: Search, outcome: Outcome) -> None:
-    if outcome.status is Status.UNBOUNDED and outcome.point is not None and outcome.direction is not None:
-        search.prove_unbounded(outcome.point, outcome.direction)
-    elif outcome.point is not None:
-        search.offer(outcome.point, exact=True)

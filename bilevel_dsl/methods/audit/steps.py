@@ -10,16 +10,20 @@ from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.solvers.certified.work import Work
 from bilevel_dsl.solvers.protocol import CAUTIONS
 
-# In units of one small LP, about a millisecond.
+# In units of one small LP.
 _BRIEF_WORK = 2000  # where a second run can take over
 _LONG_WORK = 60_000  # where nothing else can give the proof
+_SLOWER = 5  # the run without presolve may take this many times the work of the first
 
 
 def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None:
     """Run a method, and confirm what it claims. The proof of an `exact` method that stops short is also completed."""
     if search.structure.ranges.wide:
         search.confirm(relaxation_bound(search))  # something to report, should time end before the audit
-    claimed_ray = _run(search, run)
+    with suppress(OutOfTime):  # also raised to leave a search that has found a ray
+        run()
+    first_work = search.clock.work
+    claimed_ray = _check_claimed_ray(search)
     completes = (exact and not search.restricted) or claimed_ray
     if _settled(search, completes):
         return
@@ -36,8 +40,11 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
         return
 
     for caution in () if alone else CAUTIONS:
-        search.start_another_run(caution)
-        claimed_ray |= _run(search, run)
+        # Without presolve a solver can take for ever on what it otherwise does at once.
+        work = math.inf if caution.presolve else _SLOWER * first_work + _BRIEF_WORK
+        with search.another_run(caution, work), suppress(OutOfTime):
+            run()
+        claimed_ray |= _check_claimed_ray(search)
         if _settled(search, completes):
             return
     if claimed_ray:
@@ -46,10 +53,8 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
         search.note("not proved optimal: neither the method nor a certified branch and bound could close the gap")
 
 
-def _run(search: Search, run: Callable[[], None]) -> bool:
+def _check_claimed_ray(search: Search) -> bool:
     """Whether the method claimed a ray, which is then looked for where it was claimed."""
-    with suppress(OutOfTime):  # also raised to leave a search that has found a ray
-        run()
     search.clock.check()
     start, search.ray_start = search.ray_start, None
     if start is not None:

@@ -1,5 +1,5 @@
 """Few linking decisions, listed one by one. For pessimistic followers the relaxation often bounds nothing, so a
-tree would visit them all anyway, at a far higher price each."""
+tree would visit them all anyway, at a far higher price each. The same holds for many integer followers."""
 
 import math
 

@@ -44,12 +44,14 @@ def solve_single_level(
     With `has_duals`, the sides' duals follow the problem's columns.
     `watch` is called as the solver goes, and may raise to end it.
     """
-    program = with_bounded_factors(search, program, has_duals=has_duals)
+    program, left_out = with_bounded_factors(search, program, has_duals=has_duals)
+    if search.finished:
+        return
     if len(program.row_products) > len(search.problem.rows.products):
         # Such a row says "the follower does at least as well as it can". It has no interior, which solvers rely on.
         search.distrust("the followers' optimality is stated by a row with products")
     start = None if fixing is None else lifted_start(search, program, fixing)
-    nodes, settled = [_Node(program)], ceiling
+    nodes, settled = [_Node(program)], min(ceiling, left_out)
     while nodes and not search.finished:
         node = nodes.pop()
         elsewhere = min([settled, *(other.bound for other in nodes)])

@@ -2,14 +2,19 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
-from bilevel_dsl.problem.arrays import Sparse
+import numpy as np
+
+from bilevel_dsl.problem.arrays import ROUNDING, Mask, Sparse, keep_columns
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.certified.basis import Matrix, Singular
 from bilevel_dsl.solvers.certified.simplex import Simplex, Start
 from bilevel_dsl.solvers.certified.work import Work
 from bilevel_dsl.solvers.highs import Highs
 from bilevel_dsl.solvers.protocol import Outcome, Status
+
+_UNCERTAIN = 100 * ROUNDING  # a larger relative error comes from the basis, not from rounding
 
 
 class Linear:
@@ -22,6 +27,17 @@ class Linear:
     def solve(self, program: Program) -> Outcome:
         if program.has_crossed_bounds:
             return Outcome(Status.INFEASIBLE, bound=math.inf)
+        outcome = self._solve(program)
+        if outcome.point is None or outcome.error is None:
+            return outcome
+        # In a nearly singular basis a fixed column has a large error, under which it can absorb a row's violation.
+        fixed = program.lower == program.upper
+        uncertain = outcome.error > _UNCERTAIN * (1 + np.abs(outcome.point))
+        if (fixed & uncertain).any() and program.broken_rows(outcome.point).any():
+            return Linear(self.work)._solve(_substituted(program, fixed))
+        return outcome
+
+    def _solve(self, program: Program) -> Outcome:
         self.work.add_solve(program)
         if self._prepared is None or self._prepared[0] is not program.matrix:
             self._prepared = program.matrix, Matrix(program.matrix)
@@ -34,3 +50,17 @@ class Linear:
                 if outcome.status is not Status.STOPPED:
                     return outcome
         return Outcome(Status.STOPPED)
+
+
+def _substituted(program: Program, fixed: Mask) -> Program:
+    """With the fixed columns moved to the sides, where no basis can hold them."""
+    values = np.where(fixed, program.lower, 0.0)
+    shift, noise = program.matrix @ values, ROUNDING * (abs(program.matrix) @ np.abs(values))
+    return replace(
+        program,
+        matrix=keep_columns(program.matrix, ~fixed),
+        row_lower=program.row_lower - shift,
+        row_upper=program.row_upper - shift,
+        side_noise=program.side_noise + noise,
+        extends=None,
+    )

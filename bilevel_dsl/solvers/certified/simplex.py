@@ -17,6 +17,7 @@ from bilevel_dsl.solvers.certified.work import Work
 from bilevel_dsl.solvers.protocol import Outcome, Status
 
 _GREEDY_PIVOTS = 40  # after these, Bland's least-index rule, which cannot cycle
+_LIKELY = 0.01  # of its error; true rounding is smaller still
 _MOST_PIVOTS = 1000
 
 
@@ -98,8 +99,13 @@ class Simplex:
     def _primal_pivot(self, basis: Basis, values: Estimate) -> Outcome | None:
         program, self._guide = self._program, None
         width, point = program.width, self._cleaned(values)
-        prices = basis.prices(self._cost, program.cost_noise).significant
+        estimate = basis.prices(self._cost, program.cost_noise)
+        prices = estimate.significant
         improves = self._can_lower(prices)
+        if not improves.any() and self._greedy:
+            # A nearly singular basis overstates its errors. Where the step is finite, taking it can do no harm.
+            likely = (np.abs(estimate.value) > _LIKELY * estimate.error) & np.isfinite(self._upper - self._lower)
+            improves = likely & self._can_lower(estimate.value)
         if not improves.any():
             return Outcome(
                 Status.OPTIMAL,
@@ -109,8 +115,8 @@ class Simplex:
                 reduced_costs=prices[:width],
                 error=values.error[:width],
             )
-        entering = self._pick(improves, np.abs(prices))
-        step = basis.values(self._unit(entering, -np.sign(prices[entering]))).significant
+        entering = self._pick(improves, np.abs(estimate.value))
+        step = basis.values(self._unit(entering, -np.sign(estimate.value[entering]))).significant
         moving, room = step != 0, np.full(len(step), np.inf)
         room[moving] = (np.where(step > 0, self._upper, self._lower) - point)[moving] / step[moving]
         if room.min() == np.inf:

@@ -11,7 +11,7 @@ from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.certified.envelope import with_slopes
 from bilevel_dsl.solvers.certified.linear import Linear
 from bilevel_dsl.solvers.certified.parts import Parts, independent_parts
-from bilevel_dsl.solvers.certified.tree import Tree, fractions, overlaps
+from bilevel_dsl.solvers.certified.tree import Box, Tree, fractions, overlaps
 from bilevel_dsl.solvers.certified.work import Work, units
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status
 
@@ -119,7 +119,7 @@ class Certified(Solver):
 def _hard_parts(parts: Parts, root: Outcome) -> Mask:
     """Those with a product, a broken pair or a fraction at the root's point; all with a cost if it has a ray."""
     program = parts.program
-    broken = fractions(program, root) > 0
+    broken = fractions(program, Box(program.lower, program.upper), root) > 0
     broken[program.sos1[overlaps(program, root) > 0, 0]] = True
     broken[np.r_[program.cost_products.left, program.row_products.left]] = True
     if root.direction is not None:

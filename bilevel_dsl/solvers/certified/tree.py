@@ -12,7 +12,7 @@ from itertools import count
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import ROUNDING, Floats
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, mask_of
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.certified.envelope import Envelope
 from bilevel_dsl.solvers.certified.linear import Linear
@@ -46,12 +46,20 @@ class Box:
         return halves if value - below <= 0.5 else halves[::-1]
 
 
-def fractions(program: Program, relaxed: Outcome) -> Floats:
-    """Each integer column's distance from a whole number; zero where rounding explains it."""
+def fractions(program: Program, box: Box, relaxed: Outcome) -> Floats:
+    """Each integer column's distance from a whole number; zero where rounding explains it.
+
+    If the rounded point breaks a row, the errors were too large to tell, and that row's integers count as fractional.
+    """
     assert relaxed.point is not None and relaxed.error is not None
-    point = relaxed.point[: program.width]
+    point, error = relaxed.point[: program.width], relaxed.error[: program.width]
     apart = np.abs(point - np.round(point))
-    return np.where(program.integer & (apart > np.minimum(relaxed.error[: program.width], _WHOLE)), apart, 0.0)
+    apart = np.where(program.integer & (apart > np.minimum(error, _WHOLE)), apart, 0.0)
+    unsure = program.integer & (box.lower < box.upper) & (error > 0)
+    if apart.any() or not unsure.any():
+        return apart
+    broken = program.without_products().broken_rows(np.where(program.integer, np.round(point), point))
+    return np.where(unsure & mask_of(program.matrix[broken].indices, program.width), error, 0.0)
 
 
 def overlaps(program: Program, relaxed: Outcome) -> Floats:
@@ -143,7 +151,7 @@ class Tree:
     def _split_discrete(self, box: Box, relaxed: Outcome) -> list[Box]:
         assert relaxed.point is not None
         program, point = self._program, relaxed.point
-        apart, overlap = fractions(program, relaxed), overlaps(program, relaxed)
+        apart, overlap = fractions(program, box, relaxed), overlaps(program, relaxed)
         columns, pairs = np.flatnonzero(apart), np.flatnonzero(overlap > 0)
         if not len(columns) and not len(pairs):
             return []

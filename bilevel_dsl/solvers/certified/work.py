@@ -12,7 +12,7 @@ _PIVOTS_PER_SOLVE = 3
 
 @dataclass(eq=False)
 class Work:
-    """One unit is the solve of a small LP, about a millisecond."""
+    """One unit is the solve of a small LP, as on the clock."""
 
     clock: Clock
     budget: float = math.inf
