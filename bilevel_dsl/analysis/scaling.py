@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import Floats, Ints, entries, group_max, group_min, group_sum
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, entries, group_max, group_min, group_sum
 from bilevel_dsl.problem.bilevel import Expressions, Problem
 
 _WIDEST_SPREAD = 1e-8  # a coefficient smaller than this share of its row's largest does not pull the scale
@@ -45,13 +45,20 @@ def _factors(expressions: Expressions, integer: np.ndarray) -> Floats:
     return np.where(np.isnan(factors), steps, factors)
 
 
+def _uncrossed(lower: Floats, upper: Floats) -> Floats:
+    """`0.1 + 0.2 <= x <= 0.3` is an equality, not a conflict."""
+    with np.errstate(invalid="ignore"):
+        return np.where((lower > upper) & (lower - upper <= ROUNDING * np.abs(upper)), upper, lower)
+
+
 def scaled(problem: Problem) -> Problem:
     factors = _factors(problem.rows, problem.integer)
     weight = _factors(problem.objective, np.zeros(problem.width, bool))
     return replace(
         problem,
         rows=problem.rows.scaled(factors),
-        row_lower=problem.row_lower * factors,
+        lower=_uncrossed(problem.lower, problem.upper),
+        row_lower=_uncrossed(problem.row_lower, problem.row_upper) * factors,
         row_upper=problem.row_upper * factors,
         row_scale=factors,
         objective=problem.objective.scaled(weight),

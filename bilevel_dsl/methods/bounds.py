@@ -18,6 +18,7 @@ from bilevel_dsl.problem.result import Result
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.kkt import kkt
 from bilevel_dsl.reformulate.relaxation import relaxation
+from bilevel_dsl.solvers.certified.solver import Certified
 from bilevel_dsl.solvers.choice import Solvers
 from bilevel_dsl.solvers.protocol import Request, Status
 
@@ -32,7 +33,9 @@ def relaxation_value(problem: Problem, of: str, integer: bool, options: Options)
     )
     # Without its SOS1 sets a solver cannot misjudge an unbounded relaxation.
     program = replace(program.relaxed(), integer=program.integer & np.bool_(integer))
-    return structure.problem.user_value(Solvers(clock=Clock(options.time_limit or math.inf)).solve(program).bound)
+    solvers = Solvers(clock=Clock(options.time_limit or math.inf))
+    outcome = (solvers.make(Certified) if structure.ranges.wide and program.is_lp else solvers).solve(program)
+    return structure.problem.user_value(outcome.bound)
 
 
 @dataclass

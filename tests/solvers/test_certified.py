@@ -169,6 +169,16 @@ def test_a_tree_out_of_budget_keeps_a_valid_bound():
     assert -1501.001 <= outcome.bound <= -1500
 
 
+def test_a_ray_of_the_envelope_alone_is_no_ray():
+    """z <= -(x^2 + x y + y^2) keeps z at or below 0, but with x and y free the envelope of x y has no rows."""
+    base = program([0, 0, -1], [-INF] * 3, [INF] * 3, [[0, 0, 1]], [-INF], [0])
+    concave = Products(np.array([0, 0]), np.array([0, 1]), np.array([0, 1]), np.array([1.0, 1.0]))
+    mixed = Products.join([concave, Products(*(np.array([k]) for k in (0, 0, 1, 1.0)))])
+    outcome = Certified(budget=200).solve(replace(base, row_products=mixed))
+    assert outcome.status is not Status.UNBOUNDED
+    assert outcome.bound <= 0
+
+
 def test_a_ray_must_keep_the_pairs():
     base = replace(program([-1, 0], [0, 0], [INF, 2], [[0, 1]], [1], [INF]), sos1=np.array([[0, 1]]))
     assert Certified().solve(base).bound == 0

@@ -213,6 +213,11 @@ def test_a_quantity_that_only_its_follower_holds_back_is_bounded_for_the_solver(
     assert not result.notes
 
 
+def test_bounds_that_cross_by_rounding_alone_are_equal():
+    text = "leader a { var x >= 0.1 + 0.2, <= 0.3; var y; minimize g: x + y; r: 0.1 + 0.2 <= y <= 0.3; }"
+    assert_optimum(bl.loads(text).solve(), 0.6)
+
+
 def test_a_coupling_row_that_only_a_tolerance_could_meet():
     text = toy("var x >= 1e4, <= 2e4; minimize g: x; ahead: y >= x + 0.01;", "var y; minimize f: (y - x)^2;")
     assert_optimum(bl.loads(text).solve(), math.inf)

@@ -50,12 +50,10 @@ class Certified(Solver):
         self._linear = self._linear or Linear(work)
         self._linear.work = work
         if program.is_lp:
-            outcome = self._linear.solve(program)
-        elif program.is_convex:
-            outcome = self._search(program, request, work)
-        else:
-            outcome = self._by_parts(program, request, self._linear)
-        return outcome
+            return self._linear.solve(program)
+        if program.is_convex:
+            return self._search(program, request, work)
+        return self._by_parts(program, request, self._linear)
 
     def _by_parts(self, program: Program, request: Request, linear: Linear) -> Outcome:
         """One LP settles the parts in which it breaks nothing. Each other part gets a tree."""

@@ -69,6 +69,16 @@ def overlaps(program: Program, relaxed: Outcome) -> Floats:
     return far[program.sos1].min(axis=1)
 
 
+def _keeps_curved_rows(program: Program, direction: Floats) -> bool:
+    """Whether the rows with products go on holding along the direction. Their envelopes may, where they do not."""
+    products = program.row_products
+    moves, lower, upper = (
+        part[products.row] for part in (program.matrix @ direction, program.row_lower, program.row_upper)
+    )
+    strays = ((moves < 0) & np.isfinite(lower)) | ((moves > 0) & np.isfinite(upper))
+    return not direction[products.factors].any() and not strays.any()
+
+
 class Tree:
     def __init__(self, program: Program, request: Request, work: Work) -> None:
         self._program, self._request, self._work, self._linear = program, request, work, Linear(work)
@@ -183,7 +193,7 @@ class Tree:
         """
         assert relaxed.direction is not None and self._envelope is not None
         program, direction = self._program, relaxed.direction[: self._program.width]
-        if direction[program.row_products.left].any() or direction[program.row_products.right].any():
+        if not _keeps_curved_rows(program, direction):
             return []
         hessian, lifted = program.cost_products.hessian(program.width), self._envelope.over(box.lower, box.upper)
         bend, bend_size = hessian @ direction, abs(hessian) @ np.abs(direction)
