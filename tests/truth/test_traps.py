@@ -109,7 +109,7 @@ def test_a_quadratic_follower_far_from_zero_is_not_moved(seed):
     draw = random.Random(seed)
     far, lag, pull = 10 ** draw.randint(2, 6), draw.randint(1, 5), draw.randint(1, 4)
     text = toy(
-        f"var x >= {far}, <= {far + 10}; maximize g: {pull + 1} * (y - x) - (x - {far});",
+        f"var x >= {far}, <= {far + 10}; maximize g: {pull + 1} * (y - x) - (x - {far}); near: y <= x - {lag - 1};",
         f"var y >= 0; minimize f: {pull} * (y - x + {lag})^2;",
     )
     assert_optimum(bl.loads(text).solve(threads=1), -lag * (pull + 1))
@@ -191,16 +191,19 @@ def test_two_by_two_games(seed):
     assert_optimum(bl.loads(text).solve(threads=1), float(best))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_sites_tied_by_equalities_are_not_pruned_by_noise(seed):
+@pytest.mark.parametrize("seed", range(50))
+def test_sites_tied_by_equalities_are_not_pruned_by_noise(seed, monkeypatch):
     draw = np.random.default_rng(seed)
-    rows, planted, setup = draw.integers(-40, 41, (2, 8)), draw.integers(0, 2, 8), draw.integers(0, 9, 8)
+    # With no first point, and only one plan that these rows allow, the multipliers chase a distant cutoff.
+    rows = np.array([[1, 0, 0, 0, 0, 0, 0, 0], [9, 39, 1, 11, 12, -18, -29, -19], [6, 20, 40, 10, 23, 0, 34, 12]])
+    planted, setup = np.ones(8, int), draw.integers(0, 9, 8)
     plans = [plan for plan in itertools.product([0, 1], repeat=8) if np.array_equal(rows @ plan, rows @ planted)]
-    text = f"""set i = 1..8; set r = 1..2; param a(r,i) = {rows.tolist()}; param b(r) = {(rows @ planted).tolist()};
+    text = f"""set i = 1..8; set r = 1..3; param a(r,i) = {rows.tolist()}; param b(r) = {(rows @ planted).tolist()};
         param setup(i) = {setup.tolist()};""" + toy(
         "var y(i) binary; minimize g: sum(i, setup(i) * y(i) + 5 * x(i)); tie(r): sum(i, a(r,i) * y(i)) = b(r);",
         "var x(i) binary; maximize f: sum(i, ord(i) * x(i)); one: sum(i, x(i)) <= 1; gate(i): x(i) <= y(i);",
     )
+    monkeypatch.setattr("bilevel_dsl.methods.location.local_search.Walk.step", lambda walk: False)
     result = bl.loads(text).solve(threads=1)
     assert_optimum(result, min(setup @ plan + 5 * any(plan) for plan in plans))
     assert not result.notes  # the direct search itself was right
