@@ -23,7 +23,7 @@ from bilevel_dsl.reformulate.strong_duality import unbounded_sides
 from bilevel_dsl.solvers.choice import Solvers
 
 _FIRST_EVALUATIONS = 60
-_FIRST_WORK = 1000
+_FIRST_WORK = 1500
 # A tree that branches on the followers' integers multiplies over their blocks, where a decision's solve only adds.
 _CROWD, _CROWD_DECISIONS = 8, 4096
 _MANY_SIDES = 100  # with fewer, the plain KKT program is solved before the extra steps would pay

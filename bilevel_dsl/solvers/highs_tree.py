@@ -42,7 +42,7 @@ class HighsTree(Highs):
         highs.setOptionValue("objective_bound", math.inf)
         highs.setOptionValue("time_limit", self.clock.remaining + highs.getRunTime())
         nodes: list[tuple[Floats, Floats, float]] = [(*root, -math.inf)]
-        node_work = start_work(program.relaxed())
+        node_work = start_work(program.relaxed()) / 5  # nothing is loaded or read back
         best, budget, moved = None, _NODES, False
         while nodes and budget:
             lower, upper, bound = nodes.pop()
