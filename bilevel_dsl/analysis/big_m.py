@@ -37,6 +37,12 @@ def complement_sides(problem: Problem) -> tuple[Sparse, Floats]:
     return scale_rows(problem.matrix[rows], np.where(below, 1.0, -1.0)), rhs
 
 
+def complement_slacks(problem: Problem, point: Floats) -> Floats:
+    """The slacks of the user's `complements` at a point, a pair in each line."""
+    matrix, rhs = complement_sides(problem)
+    return (matrix @ point - rhs).reshape(-1, 2)
+
+
 def prove_big_m(structure: Structure, solvers: Solvers) -> BigM:
     problem, sides = structure.problem, structure.fact(follower_sides)
     products = problem.objective.products, problem.rows.products

@@ -66,6 +66,11 @@ class Program:
         return bool(len(self.cost_products) or len(self.row_products))
 
     @property
+    def factors(self) -> Ints:
+        """The columns that are in some product, each once."""
+        return np.unique(np.r_[self.cost_products.factors, self.row_products.factors])
+
+    @property
     def has_crossed_bounds(self) -> bool:
         return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
 

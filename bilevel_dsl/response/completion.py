@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.analysis.big_m import complement_sides
+from bilevel_dsl.analysis.big_m import complement_slacks
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask, mask_of
 from bilevel_dsl.problem.products import Products
@@ -72,8 +72,7 @@ class Response:
         problem = self.structure.problem
         if not len(problem.complements) or outcome.point is None:
             return False
-        matrix, rhs = complement_sides(problem)
-        slacks = (matrix @ outcome.point - rhs).reshape(-1, 2)
+        slacks = complement_slacks(problem, outcome.point)
         return outcome.status is Status.UNBOUNDED or (slacks.min(axis=1) > 0).any()
 
     def restricted(self, answer: Answer) -> Program:
@@ -109,8 +108,4 @@ class Response:
             # No vertex lies on a curved row, so a solver's point meets it only within its tolerance.
             curved = mask_of(problem.rows.products.row, program.height)
             program = replace(program, side_noise=program.side_noise + curved * ABSOLUTE / 2)
-        outcome = self._solver.solve(program, Request(gap=_GAP, cutoff=cutoff))
-        point, direction = (
-            part if part is None else part[: problem.width] for part in (outcome.point, outcome.direction)
-        )
-        return replace(outcome, point=point, direction=direction)
+        return self._solver.solve(program, Request(gap=_GAP, cutoff=cutoff)).on_first(problem.width)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.analysis.big_m import complement_sides
+from bilevel_dsl.analysis.big_m import complement_slacks
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, Mask, Sparse, entries, sparse
@@ -98,8 +98,7 @@ def with_complements_of(structure: Structure, program: Program, point: Floats) -
     problem = structure.problem
     if not len(problem.complements):
         return program
-    matrix, rhs = complement_sides(problem)
-    nearer = (matrix @ point - rhs).reshape(-1, 2).argmin(axis=1)
+    nearer = complement_slacks(problem, point).argmin(axis=1)
     rows = problem.complements[np.arange(len(nearer)), nearer]
     lower, upper = program.row_lower.copy(), program.row_upper.copy()
     lower[rows] = upper[rows] = np.where(np.isfinite(lower[rows]), lower[rows], upper[rows])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel_dsl.analysis.big_m import complement_sides
+from bilevel_dsl.analysis.big_m import complement_slacks
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, group_sum
 from bilevel_dsl.response.care import Care, Repeated
@@ -58,8 +58,7 @@ class Verifier:
         for row in _worst(1.0 * self._tolerances.too_large(point)):
             yield f"the values in {names.name(row)} are too large to check it"
         if len(pairs := problem.complements):
-            matrix, rhs = complement_sides(problem)
-            for pair in _worst(((matrix @ point - rhs).reshape(-1, 2) - allowed[pairs]).min(axis=1)):
+            for pair in _worst((complement_slacks(problem, point) - allowed[pairs]).min(axis=1)):
                 yield f"neither {names.name(pairs[pair, 0])} nor its complement is tight"
 
     def _better_answers(self, point: Floats) -> Iterator[str]:

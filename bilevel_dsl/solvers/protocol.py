@@ -54,6 +54,11 @@ class Outcome:
     error: Floats | None = None
     direction: Floats | None = None
 
+    def on_first(self, width: int) -> "Outcome":
+        """With the point and the direction cut to the first columns."""
+        point, direction = (part if part is None else part[:width] for part in (self.point, self.direction))
+        return replace(self, point=point, direction=direction)
+
 
 @dataclass(frozen=True, eq=False)
 class Request:

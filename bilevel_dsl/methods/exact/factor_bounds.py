@@ -58,7 +58,7 @@ def _troublesome(program: Program) -> Ints:
     unbounded = unbounded_factors(program)
     if not len(unbounded.nonconvex) and not unbounded.doubtful:
         return unbounded.nonconvex
-    factors = np.unique(np.r_[program.cost_products.factors, program.row_products.factors])
+    factors = program.factors
     return factors[np.isinf(program.upper - program.lower)[factors]]
 
 
@@ -120,7 +120,7 @@ def _search_tail(search: Search, program: Program, factor: Ints, sign: float) ->
 
 def _with_settled_answers(search: Search, tail: Program) -> Program:
     """The followers' factors get their range in the tail, block by block, which spares a tree over all their pairs."""
-    factors = np.unique(np.r_[tail.cost_products.factors, tail.row_products.factors])
+    factors = tail.factors
     factors = factors[np.isin(factors, np.flatnonzero(search.structure.follower_columns))]
     lower, upper = (np.array([sign * _least(search, tail, k, sign) for k in factors]) for sign in (1.0, -1.0))
     return tail.with_bounds(factors, np.minimum(lower, upper), np.maximum(lower, upper))

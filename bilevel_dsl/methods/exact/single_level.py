@@ -157,7 +157,7 @@ def falling_ray(search: Search, program: Program) -> Floats | None:
     """A direction in which the continuous relaxation falls without end, and which moves no factor of a product."""
     if program.box_bound > -math.inf:
         return None
-    still = mask_of(np.r_[program.cost_products.factors, program.row_products.factors], program.width)
+    still = mask_of(program.factors, program.width)
     lower, upper = -1.0 * (np.isinf(program.lower) & ~still), 1.0 * (np.isinf(program.upper) & ~still)
     sides = (np.where(np.isinf(side), side, 0.0) for side in (program.row_lower, program.row_upper))
     cone = plain_program(program.cost, lower, upper, Rows(program.matrix, *sides))

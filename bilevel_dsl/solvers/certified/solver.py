@@ -108,10 +108,7 @@ class Certified(Solver):
         self._overruns = self._overruns + 1 if overran else 0
         if overran and self.fallback:
             return self.fallback(program, request)
-        point, direction = (
-            part if part is None else part[: program.width] for part in (outcome.point, outcome.direction)
-        )
-        return replace(outcome, point=point, direction=direction)
+        return outcome.on_first(program.width)
 
 
 def _hard_parts(parts: Parts, root: Outcome) -> Mask:
