@@ -267,6 +267,7 @@ def load(
     *,
     set: Mapping[str, float] | None = None,
     aux: str | PathLike[str] | None = None,
+    encoding: str | None = None,
 ) -> Model:
     """Read a model from a file.
 
@@ -276,6 +277,7 @@ def load(
             dictionary of values by name; or a list of those. Without it, the model's ``data`` statements are followed.
         set: Values of scalar parameters by name, which override the model's and the data's.
         aux: The aux file of an MPS file, if it is not beside it.
+        encoding: The encoding of text files that are not UTF-8, such as ``"cp1251"``.
 
     Returns:
         The model with its data.
@@ -283,10 +285,12 @@ def load(
     Raises:
         ModelError: A file cannot be read, or the model has an error. The message gives the place and the mend.
     """
-    return _warned(read_model(Path(path), _sources(data), set or {}, None if aux is None else Path(aux)))
+    return _warned(read_model(Path(path), _sources(data), set or {}, None if aux is None else Path(aux), encoding))
 
 
-def loads(text: str, data: Data = None, *, set: Mapping[str, float] | None = None) -> Model:
+def loads(
+    text: str, data: Data = None, *, set: Mapping[str, float] | None = None, encoding: str | None = None
+) -> Model:
     """Read a model from its text.
 
     Args:
@@ -294,6 +298,7 @@ def loads(text: str, data: Data = None, *, set: Mapping[str, float] | None = Non
         data: The sets and parameters. It is the path of a JSON file, a CSV file, a folder or a workbook; or a
             dictionary of values by name; or a list of those.
         set: Values of scalar parameters by name, which override the model's and the data's.
+        encoding: The encoding of text files that are not UTF-8, such as ``"cp1251"``.
 
     Returns:
         The model with its data.
@@ -301,4 +306,4 @@ def loads(text: str, data: Data = None, *, set: Mapping[str, float] | None = Non
     Raises:
         ModelError: The data cannot be read, or the model has an error. The message gives the place and the mend.
     """
-    return _warned(read_text(text, _sources(data), set or {}))
+    return _warned(read_text(text, _sources(data), set or {}, encoding=encoding))

@@ -36,13 +36,17 @@ app.command()(solve)
 
 @app.command()
 def check(
-    model: common.ModelPath, data: common.Data = None, overrides: common.Overrides = None, aux: common.Aux = None
+    model: common.ModelPath,
+    data: common.Data = None,
+    overrides: common.Overrides = None,
+    aux: common.Aux = None,
+    encoding: common.Encoding = None,
 ) -> None:
     """Report errors in a model and its data, and warn of numbers that trouble solvers; solve nothing."""
     from bilevel_dsl.analysis.ranges import range_warnings
 
     with common.reporting():
-        problem = common.read(model, data, overrides, aux).check()
+        problem = common.read(model, data, overrides, aux, encoding).check()
         costs, owner = problem.follower_objectives.products, problem.column_owner
         has_squares = ((owner[costs.left] == costs.row) & (owner[costs.right] == costs.row)).any()
         has_worst_costs = len(costs) > 0 and problem.pessimistic.any()
@@ -66,6 +70,7 @@ def verify(
     data: common.Data = None,
     overrides: common.Overrides = None,
     aux: common.Aux = None,
+    encoding: common.Encoding = None,
     stance: common.Stance = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -74,7 +79,7 @@ def verify(
     from bilevel_dsl.report.terminal import show_verdict
 
     with common.reporting(), common.solvers_silenced():
-        verdict = Model(common.read(model, data, overrides, aux)).verify(solution, stance=stance)
+        verdict = Model(common.read(model, data, overrides, aux, encoding)).verify(solution, stance=stance)
     if as_json:
         print(json.dumps(verdict.to_dict()))
     else:
@@ -88,6 +93,7 @@ def explain(
     data: common.Data = None,
     overrides: common.Overrides = None,
     aux: common.Aux = None,
+    encoding: common.Encoding = None,
     stance: common.Stance = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -96,7 +102,7 @@ def explain(
     from bilevel_dsl.report.terminal import show_explanation
 
     with common.reporting(), common.solvers_silenced():
-        facts = Model(common.read(model, data, overrides, aux)).explain(stance=stance)
+        facts = Model(common.read(model, data, overrides, aux, encoding)).explain(stance=stance)
     if as_json:
         print(json.dumps(facts))
     else:

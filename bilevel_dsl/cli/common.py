@@ -30,6 +30,9 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a scalar parameter.")
 ]
 Aux = Annotated[Path | None, typer.Option(metavar="FILE", help="An MPS file's aux file, if not beside it.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The encoding of text files that are not UTF-8, such as cp1251.")
+]
 Stance = Annotated[
     str | None,
     typer.Option(
@@ -119,25 +122,27 @@ def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
 
 
 def read(
-    model: Path, data: list[Path] | None, overrides: list[str] | None, aux: Path | None
+    model: Path, data: list[Path] | None, overrides: list[str] | None, aux: Path | None, encoding: str | None = None
 ) -> "Instance | FlatInstance":
     """Read a model with its data, and print its warnings."""
     from bilevel_dsl.instance.reading import read_model
 
-    instance = read_model(model, list(data or ()), pairs("--set", overrides), aux)
+    instance = read_model(model, list(data or ()), pairs("--set", overrides), aux, encoding)
     for warning in instance.warnings:
         say(warning.render("warning"))
     return instance
 
 
-def input_files(model: Path, data: list[Path] | None, aux: Path | None) -> list[Path | None]:
+def input_files(
+    model: Path, data: list[Path] | None, aux: Path | None, encoding: str | None = None
+) -> list[Path | None]:
     """What a command will read, and so must not write over."""
     from bilevel_dsl.data.sources import data_files
     from bilevel_dsl.instance.reading import aux_beside, default_data, is_mps
 
     files: list[Path | None] = [model]
     if not is_mps(model):
-        files += default_data(model)
+        files += default_data(model, encoding)
     elif aux:
         files.append(aux)
     elif model.exists():

@@ -20,9 +20,9 @@ _SAMPLE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 200
 
 
-def read_csv(path: Path) -> Grid:
+def read_csv(path: Path, encoding: str | None = None) -> Grid:
     """The file's cells. The grid has the file's name up to its first dot."""
-    source = read_source(path)
+    source = read_source(path, encoding=encoding)
     declared = _DECLARED_SEPARATOR.match(source.text)
     if declared:
         separator = declared[1]

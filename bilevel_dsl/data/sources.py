@@ -39,14 +39,16 @@ class Dataset:
     warnings: list[Diagnostic] = field(default_factory=list)
 
 
-def gather(model: ast.Model, sources: Iterable[DataSource], overrides: Mapping[str, Any]) -> Dataset:
+def gather(
+    model: ast.Model, sources: Iterable[DataSource], overrides: Mapping[str, Any], encoding: str | None = None
+) -> Dataset:
     """Read all the sources, or raise a `ModelError` with the faults of all of them.
 
     A later source replaces what an earlier one gave for the same name. Within one source, such as a folder, a name
     given twice is an error.
     """
     dataset = Dataset(overrides={name: _override(model, name, value) for name, value in overrides.items()})
-    reader = _SourceReader(model, dataset.warnings)
+    reader = _SourceReader(model, dataset.warnings, encoding)
     for source in sources:
         from_this_source: dict[str, Table] = {}
         with _without_collection():
@@ -100,7 +102,8 @@ class _SourceReader:
     The `_read` methods are generators: nothing is read, and so nothing is raised, until `_noting_faults` runs them.
     """
 
-    def __init__(self, model: ast.Model, warnings: list[Diagnostic]) -> None:
+    def __init__(self, model: ast.Model, warnings: list[Diagnostic], encoding: str | None) -> None:
+        self._encoding = encoding
         self._model = model
         self._warnings = warnings
         self.faults: list[Diagnostic] = []
@@ -133,11 +136,11 @@ class _SourceReader:
             for sheet in read_workbook(path):
                 yield from self._noting_faults(self._read_grid(sheet))
         elif suffix in CSV_SUFFIXES:
-            grid = read_csv(path)
+            grid = read_csv(path, self._encoding)
             self._warnings += encoding_warnings(grid.source)
             yield from self._read_grid(grid)
         else:
-            source = read_source(path)
+            source = read_source(path, encoding=self._encoding)
             self._warnings += encoding_warnings(source)
             for name, value, span in read_json(source):
                 yield from self._noting_faults(self._read_named_value(name, value, span))

@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
 )
 _PIECE_BYTES = 2**24  # a file is read in pieces, so that one that unpacks beyond the limit is refused in time
 _DOS_END_OF_FILE = "\x1a"
+_SHIFT_TO_TWO_BYTES = b"\x1b$"  # in the ISO 2022 encodings, whose bytes are all ASCII
 _UNDECODED = "\ufffd"  # what the codecs put in place of a byte that they cannot read
 _EXCERPT_LENGTH = 40  # enough to recognise a word, and a damaged file cannot fill the screen
 
@@ -49,12 +50,31 @@ def read_bytes(path: Path, limit: int = limits.DATA_BYTES, *, unpack: bool = Tru
         raise ModelError(f"cannot read {path}: {reason}", mend="Name a file that is whole and readable.") from None
 
 
-def read_source(path: Path, limit: int = limits.DATA_BYTES) -> Source:
-    """The file's text, with one kind of line end and one spelling (NFC) for each accented letter."""
-    text, encoding = _decode(read_bytes(path, limit), str(path))
+def read_source(path: Path, limit: int = limits.DATA_BYTES, encoding: str | None = None) -> Source:
+    """The file's text, with one kind of line end and one spelling (NFC) for each accented letter.
+
+    `encoding` is for a file that does not show its own, as one with a byte order mark or in valid UTF-8 does.
+    """
+    raw = read_bytes(path, limit)
+    if encoding is not None and not _shows_its_encoding(raw):
+        text, guessed = _decode_as(raw, encoding, str(path)), ""
+    else:
+        text, found = _decode(raw, str(path))
+        guessed = "" if found.startswith("utf") else found
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END_OF_FILE)
     text = unicodedata.normalize("NFC", text)
-    return Source(str(path), text, guessed_encoding="" if encoding.startswith("utf") else encoding)
+    return Source(str(path), text, guessed_encoding=guessed)
+
+
+def require_encoding(encoding: str | None) -> None:
+    """Refuse a name that is not that of an encoding of text."""
+    if encoding is None:
+        return
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError, TypeError):
+        mend = "Name one such as cp1250, cp1251, cp1252, shift_jis or gbk."
+        raise ModelError(f"unknown encoding '{encoding}'", mend=mend) from None
 
 
 def encoding_warnings(source: Source) -> list[Diagnostic]:
@@ -66,12 +86,39 @@ def encoding_warnings(source: Source) -> list[Diagnostic]:
         return []
     first_doubtful = next(offset for offset, letter in enumerate(source.text) if not letter.isascii())
     message = f"this is not UTF-8, and was read as {source.guessed_encoding}"
-    return [Diagnostic(message, source.at(first_doubtful), "If letters look wrong, save it as UTF-8.")]
+    mend = "If letters look wrong, save it as UTF-8, or name its encoding, as in --encoding cp1251."
+    return [Diagnostic(message, source.at(first_doubtful), mend)]
 
 
 def excerpt(text: str) -> str:
     """As much of a word from a user's file as a message quotes."""
     return text[:_EXCERPT_LENGTH]
+
+
+def _shows_its_encoding(raw: bytes) -> bool:
+    if raw.startswith(tuple(mark for mark, _ in _BYTE_ORDER_MARKS)):
+        return True
+    if b"\0" in raw or (raw.isascii() and _SHIFT_TO_TWO_BYTES in raw):
+        return False
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decode_as(raw: bytes, encoding: str, name: str) -> str:
+    mend = "Name the encoding in which the file was saved, or save it as UTF-8."
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = raw[: error.start].decode(encoding, errors="replace")
+        raise ModelError(f"this byte is not {encoding}", Source(name, before).at(len(before)), mend) from None
+    except ValueError:
+        text = None
+    if text is None or "\0" in text:
+        raise ModelError(f"this is not text in {encoding}", Span(Source(name)), mend)
+    return text
 
 
 def _decode(raw: bytes, name: str) -> tuple[str, str]:

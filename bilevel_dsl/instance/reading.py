@@ -8,7 +8,7 @@ from typing import Any
 from bilevel_dsl.data.aux_file import read_aux
 from bilevel_dsl.data.mps_file import read_mps
 from bilevel_dsl.data.sources import DataSource, gather
-from bilevel_dsl.data.text import encoding_warnings, read_source
+from bilevel_dsl.data.text import encoding_warnings, read_source, require_encoding
 from bilevel_dsl.ground.mibs import mibs_problem
 from bilevel_dsl.instance.flat import FlatInstance
 from bilevel_dsl.instance.instance import Instance
@@ -20,31 +20,43 @@ _AUX_ENDINGS = (".aux", ".AUX", ".aux.gz", ".txt", ".TXT", ".txt.gz")  # in the 
 
 
 def read_model(
-    path: Path, data: list[DataSource], overrides: Mapping[str, Any], aux: Path | None = None
+    path: Path,
+    data: list[DataSource],
+    overrides: Mapping[str, Any],
+    aux: Path | None = None,
+    encoding: str | None = None,
 ) -> Instance | FlatInstance:
     """Read a `.bl` model with its data and its `--set` values, or an MPS file with its aux file."""
+    require_encoding(encoding)
     if is_mps(path):
         if data or overrides:
             raise ModelError("an MPS file holds its own data", mend="Leave out --data and --set.")
-        mps = read_mps(read_source(path))
-        follower_part = read_aux(read_source(aux or aux_beside(path)))
+        mps = read_mps(read_source(path, encoding=encoding))
+        follower_part = read_aux(read_source(aux or aux_beside(path), encoding=encoding))
         return FlatInstance(mibs_problem(mps, follower_part), mps.warnings)
     if aux is not None:
         raise ModelError("--aux goes with an MPS file", mend="Leave it out, or name a .mps or .mps.gz file.")
-    source = read_source(path, limits.MODEL_BYTES)
-    instance = read_text(source.text, data, overrides, path)
+    source = read_source(path, limits.MODEL_BYTES, encoding)
+    instance = read_text(source.text, data, overrides, path, encoding)
     instance.warnings += encoding_warnings(source)
     return instance
 
 
-def read_text(text: str, data: list[DataSource], overrides: Mapping[str, Any], path: Path | None = None) -> Instance:
+def read_text(
+    text: str,
+    data: list[DataSource],
+    overrides: Mapping[str, Any],
+    path: Path | None = None,
+    encoding: str | None = None,
+) -> Instance:
     """Read a model from its text. If no `data` is given, the files of the model's own `data` statements are read.
 
     Those are looked for beside `path`, or without it in the working directory.
     """
+    require_encoding(encoding)
     model = parse(text, str(path or "<model>"))
     if data:
-        return Instance(model, gather(model, list(data), overrides))
+        return Instance(model, gather(model, list(data), overrides, encoding))
     folder = path.parent if path else Path()
     sources: list[DataSource] = []
     absent = None
@@ -54,12 +66,13 @@ def read_text(text: str, data: list[DataSource], overrides: Mapping[str, Any], p
             sources.append(default)
         else:
             absent = ModelError(f"there is no file {default}", statement.span, "Correct the path, or give --data FILE.")
-    return Instance(model, gather(model, sources, overrides), absent)
+    return Instance(model, gather(model, sources, overrides, encoding), absent)
 
 
-def default_data(path: Path) -> list[Path]:
+def default_data(path: Path, encoding: str | None = None) -> list[Path]:
     """Return the files that a model's own `data` statements name, whether they exist or not."""
-    model = parse(read_source(path, limits.MODEL_BYTES).text, str(path))
+    require_encoding(encoding)
+    model = parse(read_source(path, limits.MODEL_BYTES, encoding).text, str(path))
     return [path.parent / statement.path for statement in model.data]
 
 
