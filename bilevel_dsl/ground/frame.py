@@ -5,13 +5,15 @@ product of the sets, with the last index running fastest. Over sets of sizes (3,
 code 2 * 4 + 1 = 9.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.arrays import Ints, find, ranges
+from bilevel_dsl.problem.arrays import Ints, Mask, find, ranges
 from bilevel_dsl.problem.errors import Span
 
 
@@ -49,8 +51,12 @@ class Frame:
         positions[index] = np.tile(np.arange(count), self.size)
         return Frame(self.size * count, positions, np.repeat(self.parent, count))
 
-    def join(self, names: list[str], members: "Members", span: Span | None) -> "Frame":
-        """Return one row for each pair of a row and a member that agree on the indices that they share.
+    def crossing(self, index: str, count: int) -> "Expansion":
+        """Return the expansion that `cross` makes."""
+        return Expansion(np.broadcast_to(count, self.size), lambda run: self._run(run).cross(index, count))
+
+    def joining(self, names: list[str], members: "Members") -> "Expansion":
+        """Return the expansion into one row for each pair of a row and a member that agree on their shared indices.
 
         `names` are the members' indices. Those that the frame lacks are added to it. This is a relational join: it
         never forms the full product of the sets.
@@ -60,7 +66,7 @@ class Frame:
         row_keys = encode([self.positions[names[axis]] for axis in bound], sizes, self.size)
         if len(bound) == len(names):
             is_member = find(members.codes, row_keys) >= 0
-            return self if is_member.all() else self.take(np.flatnonzero(is_member))
+            return Expansion(is_member.astype(np.int64), lambda run: self._run(run).where(is_member[run]))
         member_positions = members.positions
         member_keys = encode([member_positions[axis] for axis in bound], sizes, len(members.codes))
 
@@ -69,11 +75,49 @@ class Frame:
         sorted_keys = member_keys[order]
         starts = np.searchsorted(sorted_keys, row_keys)
         counts = np.searchsorted(sorted_keys, row_keys, side="right") - starts
-        limits.within_limit(int(counts.sum()), limits.GROUND_ENTRIES, "combinations of indices", span)
-        rows, in_sorted = ranges(starts, counts)
-        matched = order[in_sorted]
-        new = {name: member_positions[axis][matched] for axis, name in enumerate(names) if axis not in bound}
-        return self.take(rows, new)
+
+        def expanded(run: slice) -> Frame:
+            rows, in_sorted = ranges(starts[run], counts[run])
+            matched = order[in_sorted]
+            new = {name: member_positions[axis][matched] for axis, name in enumerate(names) if axis not in bound}
+            return self._run(run).take(rows, new)
+
+        return Expansion(counts, expanded)
+
+    def join(self, names: list[str], members: "Members", span: Span | None) -> "Frame":
+        """Return the whole of the expansion that `joining` gives."""
+        expansion = self.joining(names, members)
+        limits.within_limit(int(expansion.counts.sum()), limits.GROUND_ENTRIES, "combinations of indices", span)
+        return expansion.of(slice(None))
+
+    def where(self, kept: Mask) -> "Frame":
+        """Return the rows that the mask keeps."""
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def _run(self, rows: slice) -> "Frame":
+        parent = self.parent[rows]
+        return Frame(len(parent), {name: position[rows] for name, position in self.positions.items()}, parent)
+
+    @staticmethod
+    def stacked(frames: Sequence["Frame"]) -> "Frame":
+        """Return the rows of one or more frames with the same indices, one frame below the other."""
+        if len(frames) == 1:
+            return frames[0]
+        positions = {name: np.concatenate([each.positions[name] for each in frames]) for name in frames[0].positions}
+        parent = np.concatenate([each.parent for each in frames])
+        return Frame(len(parent), positions, parent)
+
+
+class Expansion(NamedTuple):
+    """A larger frame that has not been made yet.
+
+    Attributes:
+        counts: How many rows each row of the smaller frame turns into.
+        of: Makes those of a run of rows.
+    """
+
+    counts: Ints
+    of: Callable[[slice], Frame]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ INDICES = 16  # of one declaration or sum
 SWEEP_RUNS = 100_000  # runs in one sweep
 SET_MEMBERS = 10_000_000  # members of a range `a..b`, each of which becomes a string
 GROUND_ENTRIES = 50_000_000  # rows, columns, products or combinations of indices held at once: 400 MB an array
-SCANNED_ENTRIES = 2_000_000_000  # combinations that a constant sum visits in chunks, which costs time but not memory
+SCANNED_ENTRIES = 2_000_000_000  # combinations that a filter or a constant sum visits in pieces, which costs only time
 
 _LARGEST_SHOWN = 1e30  # a size with more digits than this would only clutter the message
 
