@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
+from bilevel_dsl.problem.printable import printable, printable_lines
+
 # A line of data can be megabytes long, so an error quotes at most this many characters around the place.
 _EXCERPT_WIDTH = 140
 # Likewise, an unforeseen exception's own message is cut to this many characters.
@@ -116,8 +118,8 @@ class Diagnostic:
             if self.span.is_cell:
                 headline += f" (row {self.span.line}, column {self.span.column})"
             excerpt = self.span.excerpt()
-        advice = [f"  {self.mend}"] if self.mend else []
-        return "\n".join([headline, *excerpt, *advice])
+        advice = [f"  {printable_lines(self.mend)}"] if self.mend else []
+        return "\n".join([printable(headline), *excerpt, *advice])
 
 
 class ModelError(Exception):
@@ -149,7 +151,7 @@ def internal_error(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     ours = [frame for frame in frames if "bilevel_dsl" in Path(frame.filename).parts] or frames
     place = f" in {Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else ""
-    quoted = str(error)[:_QUOTED_MESSAGE_WIDTH]
+    quoted = printable(str(error)[:_QUOTED_MESSAGE_WIDTH])
     return (
         f"bldsl met a fault of its own ({type(error).__name__}{place}: {quoted}). "
         "Please report it, with the model, its data and the flags"
@@ -169,7 +171,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """Return "Did you mean ...?" with the closest known name, ignoring case, or `otherwise` if none is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=_LEAST_SIMILARITY)
-    return f"Did you mean '{by_folded[close[0]]}'?" if close else otherwise
+    return f"Did you mean '{printable(by_folded[close[0]])}'?" if close else otherwise
 
 
 def choose(what: str, value: str, known: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask
 from bilevel_dsl.problem.errors import Diagnostic, Span
+from bilevel_dsl.problem.printable import printable
 
 Member = tuple[str, tuple[str, ...]]  # a declaration's name, and one member's labels
 Namer = Callable[[], list[Member]]  # names a run of rows or columns, when asked
@@ -26,9 +27,9 @@ def renamed(namer: Namer, positions: Ints, suffix: str) -> Namer:
 
 
 def display(member: Member) -> str:
-    """Return a member as the user writes it, such as `y(1,2)`."""
+    """Return a member as the user writes it, such as `y(1,2)`, with any control character spelled out."""
     name, labels = member
-    return f"{name}({','.join(labels)})" if labels else name
+    return printable(f"{name}({','.join(labels)})" if labels else name)
 
 
 @dataclass(frozen=True, eq=False)

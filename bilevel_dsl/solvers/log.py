@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from bilevel_dsl.problem.printable import printable_lines
+
 SOLVER_LOG = logging.getLogger(__name__)
 _PACKAGE_LOG = logging.getLogger("bilevel_dsl")
 _READ_EVERY = 0.1  # seconds between looks at a log file, which is often enough for a reader
@@ -68,7 +70,7 @@ class _Layout(logging.Formatter):
         self._started = started
 
     def format(self, record: logging.LogRecord) -> str:
-        text = super().format(record)
+        text = printable_lines(super().format(record).expandtabs())
         if record.name == SOLVER_LOG.name:
             return text
         return f"{time.monotonic() - self._started:7.2f} s  {text}"
