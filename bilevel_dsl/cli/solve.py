@@ -1,25 +1,27 @@
 """`bldsl solve`."""
 
-import time
+import math
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bilevel_dsl.cli import STARTED, common
+from bilevel_dsl.cli import STARTED, common, interrupts
+from bilevel_dsl.cli.outputs import Outputs
 from bilevel_dsl.problem.errors import ModelError
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from bilevel_dsl.instance.flat import FlatInstance
+    from bilevel_dsl.instance.instance import Instance
     from bilevel_dsl.problem.arrays import Floats
     from bilevel_dsl.problem.bilevel import Problem
+    from bilevel_dsl.problem.options import Options
     from bilevel_dsl.problem.result import Result
-
-# A time limit covers the report too, so the search leaves it this share, up to these seconds.
-_REPORT_SHARE = 0.1
-_MOST_REPORT_SECONDS = 10
-_WRITING_SECONDS = 0.1  # kept back from the report's own solve, to write the page
-_SECONDS_AFTER_INTERRUPT = 1  # who pressed Ctrl-C does not want to wait for that solve
 
 
 def _method_names() -> list[str]:
@@ -33,6 +35,7 @@ def solve(
     data: common.Data = None,
     overrides: common.Overrides = None,
     aux: common.Aux = None,
+    encoding: common.Encoding = None,
     method: Annotated[
         str,
         typer.Option(metavar="NAME", help="`bldsl explain` lists the methods that fit.", autocompletion=_method_names),
@@ -66,18 +69,7 @@ def solve(
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page to look at.")] = None,
 ) -> None:
     """Solve a model and verify the answer."""
-    from bilevel_dsl.cli.progress import progress_display
     from bilevel_dsl.problem.options import Options
-    from bilevel_dsl.report.result_files import save_result, saving_as_it_goes
-    from bilevel_dsl.solve import run as solving
-    from bilevel_dsl.solvers.log import logging_to_stderr
-
-    instance: Any = None
-
-    def load() -> "tuple[Problem, Floats | None]":
-        nonlocal instance
-        instance = common.read(model, data, overrides, aux)
-        return instance.posed(stance, start)
 
     with common.reporting():
         constant, by_row = _big_m_values(big_m or [])
@@ -94,32 +86,11 @@ def solve(
             settings=common.pairs("--option", option),
             solver_options=common.pairs("--solver-option", solver_option),
         )
-        if report and time_limit:
-            options = replace(options, time_limit=time_limit - min(time_limit * _REPORT_SHARE, _MOST_REPORT_SECONDS))
+        outputs = Outputs(as_json=as_json, file=output, report=report)
         if output or report:
-            _check_outputs(output, report, start, common.input_files(model, data, aux))
-        with (
-            common.solvers_silenced(),
-            progress_display() as on_progress,
-            # It comes after those two, which each put their own stream in the place of standard error.
-            logging_to_stderr(verbose, STARTED),
-            saving_as_it_goes(output) as save,
-        ):
-            on_improvement = save and (lambda found: save(instance.described(found, stance)))
-            job = solving.Job(
-                load, options, stance=stance, started=STARTED, on_progress=on_progress, on_improvement=on_improvement
-            )
-            result = solving.solve(job)
-        if instance is not None:
-            result = instance.described(result, stance)
-        try:
-            # A result without a point must not replace the point that it was to start from.
-            if output and (result.verified or not _is_same_file(output, start)):
-                save_result(result, output)
-        finally:
-            _show(result, as_json)
-        if report:
-            _write_report(instance, result, report, time_limit)
+            outputs.check(common.input_files(model, data, aux, encoding), start)
+        read = partial(common.read, model, data, overrides, aux, encoding)
+        result = _Solve(read, options, stance, start, outputs).run(verbose)
     raise typer.Exit(0 if result.verified else 1)
 
 
@@ -137,37 +108,80 @@ def _big_m_values(items: list[str]) -> tuple[float | None, dict[str, float]]:
     return constants[-1] if constants else None, {row: number(value) for row, value in by_row.items()}
 
 
-def _check_outputs(output: Path | None, report: Path | None, start: Path | None, inputs: list[Path | None]) -> None:
-    """The result may replace the start, which is how a solve is taken up again. Nothing else may be overwritten."""
-    from bilevel_dsl.report.result_files import require_format
+class _Solve:
+    """One solve, from reading the model to writing the result."""
 
-    common.require_output(output, inputs)
-    common.require_output(report, [*inputs, start])
-    if output:
-        require_format(output)
-    if output and report and output.resolve() == report.resolve():
-        raise ModelError("-o and --report name the same file", mend="Give each its own.")
+    def __init__(
+        self,
+        read: "Callable[[], Instance | FlatInstance]",
+        options: "Options",
+        stance: str | None,
+        start: Path | None,
+        outputs: Outputs,
+    ) -> None:
+        self._read = read
+        self._options = options
+        self._stance = stance
+        self._start = start
+        self._outputs = outputs
+        self._instance: Instance | FlatInstance | None = None  # once it has been read
+        if start and outputs.replaces(start) and not (start.exists() and start.stat().st_size):
+            self._start_afresh()
 
+    def run(self, verbose: bool) -> "Result":
+        from bilevel_dsl.cli.progress import progress_display
+        from bilevel_dsl.report.autosave import saving_as_it_goes
+        from bilevel_dsl.solve.run import Job, solve
+        from bilevel_dsl.solvers.log import logging_to_stderr
 
-def _is_same_file(path: Path, other: Path | None) -> bool:
-    return other is not None and path.exists() and path.resolve() == other.resolve()
+        with ExitStack() as finishing:
+            with (
+                common.solvers_silenced(),
+                progress_display() as on_progress,
+                logging_to_stderr(verbose, STARTED),
+                saving_as_it_goes(self._outputs.file, self._described) as save,
+            ):
+                job = Job(
+                    self._load,
+                    self._options,
+                    stance=self._stance,
+                    started=STARTED,
+                    on_progress=on_progress,
+                    on_improvement=save,
+                )
+                result = solve(job)
+                finishing.enter_context(interrupts.put_off())
+            outputs = self._outputs
+            if not result.verified and outputs.replaces(self._start):
+                outputs = replace(outputs, file=None)  # a result without a point must not replace one with a point
+            outputs.deliver(self._instance, self._described(result), STARTED + (self._options.time_limit or math.inf))
+        return result
 
+    def _load(self) -> "tuple[Problem, Floats | None]":
+        from bilevel_dsl.data.solution import NoPoint
+        from bilevel_dsl.search.supervise import keep_back
 
-def _write_report(instance: Any, result: "Result", path: Path, time_limit: float | None) -> None:
-    """The page shows the high-point relaxation's value, and its solve gets what time is left."""
-    from bilevel_dsl.report.page import RELAXATION_SECONDS, save_report
+        self._instance = self._read()
+        try:
+            problem, point = self._instance.posed(self._stance, self._start)
+        except NoPoint:
+            if not self._outputs.replaces(self._start):
+                raise
+            self._start_afresh()
+            problem, point = self._instance.posed(self._stance)
+        if self._options.time_limit:
+            keep_back(self._outputs.seconds_needed(problem, self._options.time_limit))
+        return problem, point
 
-    seconds: float = _SECONDS_AFTER_INTERRUPT if "interrupted" in result.notes else RELAXATION_SECONDS
-    if time_limit is not None:
-        seconds = min(seconds, STARTED + time_limit - time.monotonic() - _WRITING_SECONDS)
-    with common.solvers_silenced():
-        save_report(instance, result, path, seconds)
+    def _start_afresh(self) -> None:
+        """The start is also the file to write, and no run has put a point in it yet."""
+        common.say(f"note: {self._start} holds no point yet, so this solve starts afresh")
+        self._start = None
 
+    def _described(self, result: "Result") -> "Result":
+        from bilevel_dsl.problem.result import Settings
 
-def _show(result: "Result", as_json: bool) -> None:
-    if as_json:
-        print(result.to_json())
-    else:
-        from bilevel_dsl.report.terminal import show_result
-
-        show_result(result)
+        if self._instance is not None:
+            result = self._instance.described(result, self._stance)
+        start = None if self._start is None else str(self._start)
+        return replace(result, _settings=Settings(self._options, self._stance, start))

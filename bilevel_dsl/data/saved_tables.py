@@ -5,14 +5,15 @@ holds one variable: its labels, and then its values under the header `x`, or `du
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from bilevel_dsl.data.csv_file import read_csv
-from bilevel_dsl.data.grid import Grid
+from bilevel_dsl.data.grid import Cell, Grid
 from bilevel_dsl.data.numbers import read_numbers
-from bilevel_dsl.data.spreadsheet_text import restored
+from bilevel_dsl.data.spreadsheet_text import restored, unescaped
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.workbook import WORKBOOK_SUFFIXES, read_workbook
 from bilevel_dsl.problem.errors import ModelError
@@ -26,34 +27,45 @@ def read_saved_tables(path: Path) -> dict[str, Any]:
     content: dict[str, Any] = {"variables": {}, "duals": {}}
     is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     grids = read_workbook(path) if is_workbook else [read_csv(path)]
+
+    @cache
+    def label_of(cell: Cell) -> str:
+        text = as_label(cell)
+        return unescaped(text if is_workbook else restored(text))
+
     for number, grid in enumerate(grids):
-        texts = [[as_label(cell) for cell in row] for row in grid.rows]
-        if not is_workbook:
-            texts = [[restored(text) for text in row] for row in texts]
-        keys = _keys_of_first_table(grid, texts) if number == 0 else _keys_of_further_sheet(texts)
+        is_first_table = number == 0 or _goes_on_with_first_table(grid)
+        keys = _keys_of_first_table(grid, label_of) if is_first_table else _keys_of_further_sheet(grid, label_of)
         _add_rows(content, grid, keys)
     return content
 
 
-def _keys_of_first_table(grid: Grid, texts: list[list[str]]) -> dict[int, list[str]]:
+def _goes_on_with_first_table(grid: Grid) -> bool:
+    """A table that is too long for one sheet goes on in another, with a number added to the title."""
+    return grid.name.startswith("result") and list(map(list, grid.rows[:1])) == [["kind", "name", "value"]]
+
+
+def _keys_of_first_table(grid: Grid, label_of: Callable[[Cell], str]) -> dict[int, list[str]]:
     """The kind, name and labels of each row below the header."""
-    if not texts or texts[0][:2] != ["kind", "name"]:
+    if not grid.rows or list(grid.rows[0][:2]) != ["kind", "name"]:
         raise ModelError("this is not a saved result", grid.at(0), "Give a file that `bldsl solve -o` wrote.")
-    header, *body = texts
+    header, *body = grid.rows
     value_column = len(header) - 1
-    return {row: [text for text in cells[:value_column] if text] for row, cells in enumerate(body, 1)}
+    return {row: [label_of(cell) for cell in cells[:value_column] if cell != ""] for row, cells in enumerate(body, 1)}
 
 
-def _keys_of_further_sheet(texts: list[list[str]]) -> dict[int, list[str]]:
+def _keys_of_further_sheet(grid: Grid, label_of: Callable[[Cell], str]) -> dict[int, list[str]]:
     """The kind, name and labels of each row below the header, which gives the kind and the name."""
-    if not texts:
+    if not grid.rows:
         return {}
-    header, *body = texts
+    header, *body = grid.rows
     value_column = len(header) - 1
-    title = header[value_column]
+    title = label_of(header[value_column])
     wrapped = _KIND_AND_NAME.fullmatch(title)
     kind, name = wrapped.groups() if wrapped else ("variable", title)
-    return {row: [kind, name, *cells[:value_column]] for row, cells in enumerate(body, 1)}
+    if kind not in _SECTION_OF_KIND:
+        return {}
+    return {row: [kind, name, *map(label_of, cells[:value_column])] for row, cells in enumerate(body, 1)}
 
 
 def _json_path(keys: list[str]) -> list[str] | None:

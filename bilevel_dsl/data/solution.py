@@ -24,6 +24,10 @@ _MEND_SHAPE = 'Write {"variables": {"x": {"a": 1, "b": 0}, "z": 2.5}}, as `bldsl
 _LARGEST_VALUE = 1e300  # keeps out infinities, NaN, and whole numbers too large for a float
 
 
+class NoPoint(ModelError):
+    """The solution is a result whose solve found no point."""
+
+
 def read_point(problem: Problem, solution: Solution, others: Iterable[Family] = ()) -> Floats:
     return read_values(problem, solution, others)[0]
 
@@ -67,6 +71,8 @@ def _variables_and_duals(content: Any, span: Span | None) -> tuple[Mapping[str, 
         if content.get("format", FORMAT) != FORMAT:
             raise ModelError(f"the solution has format {content['format']}", span, "Upgrade bldsl to read it.")
         variables = content["variables"]
+        if not variables:
+            raise NoPoint("the solution holds no values", span, "Give the result of a solve that found a point.")
         duals = content.get("duals") or {}
     else:
         variables = content
@@ -89,7 +95,7 @@ def _fill(point: Floats, families: Iterable[Family], given: Mapping[str, Any], s
 
 def _values_in_order(family: Family, nested: Any, span: Span | None) -> list[float]:
     """A value for each member of the family. The solution must have these and no others."""
-    unused = dict(_leaves(nested, (), len(family.indices)))
+    unused = dict(_leaves(nested, (), [frozenset(labels) for labels in family.sets]))
     values = []
     for labels in family.all_labels():
         value = unused.pop(labels, None)
@@ -102,10 +108,12 @@ def _values_in_order(family: Family, nested: Any, span: Span | None) -> list[flo
     return values
 
 
-def _leaves(node: Any, labels: tuple[str, ...], depth: int) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """What stands at most `depth` levels below `node` in nested mappings, with the labels that lead there."""
-    if isinstance(node, Mapping) and depth > 0:
-        for label, child in node.items():
-            yield from _leaves(child, (*labels, as_label(label)), depth - 1)
+def _leaves(node: Any, labels: tuple[str, ...], sets: list[frozenset[str]]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """What stands below `node` in mappings nested by the sets, with the labels that lead there."""
+    if sets and isinstance(node, Mapping):
+        members, *inner = sets
+        for key, child in node.items():
+            label = key if key in members else as_label(key)  # tidying takes longer than the look-up
+            yield from _leaves(child, (*labels, label), inner)
     else:
         yield labels, node

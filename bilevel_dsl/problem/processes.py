@@ -1,7 +1,8 @@
 """Other Python processes, for work that Python's lock would hold back.
 
 Parent and child exchange pickled messages over the child's standard input and output. A child ends as soon as that
-input closes, so none outlives its parent, however the parent ends.
+input closes, so none outlives its parent, however the parent ends. A child that is still starting, or inside code
+that holds Python's lock, notices that late, so the command also ends its children itself.
 """
 
 import os
@@ -13,6 +14,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any
+
+_running: set["Child"] = set()
 
 
 def usable_cores() -> int:
@@ -46,6 +49,7 @@ class Child:
             start_new_session=True,  # Ctrl-C is the parent's to handle
         )
         self._outbox: SimpleQueue[Any] = SimpleQueue()
+        _running.add(self)
         threading.Thread(target=self._deliver, name="bldsl-outbox", daemon=True).start()
 
     def send(self, message: object) -> None:
@@ -87,6 +91,13 @@ class Child:
         self._process.kill()
         self._outbox.put(None)
         self._process.wait()
+        _running.discard(self)
+
+
+def end_children() -> None:
+    """End every child that has not been ended yet, and wait until it is gone."""
+    for child in list(_running):
+        child.end()
 
 
 class Parent:

@@ -7,10 +7,13 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import suggest
 from bilevel_dsl.problem.names import Family
+from bilevel_dsl.problem.options import Options
 
 if TYPE_CHECKING:
     import pandas
@@ -52,6 +55,14 @@ class Values(NamedTuple):
         return self.family.nest(self.values)
 
 
+class Settings(NamedTuple):
+    """What a solve was asked for, which the report states."""
+
+    options: Options
+    stance: str | None = None
+    start: str | None = None  # a file's path, or else a few words
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The answer of `Model.solve`. `result["y"]` gives a variable's or an `expr`'s values, nested by label.
@@ -85,6 +96,7 @@ class Result:
     assumed_bound: float | None = None
     _marginals: Floats | None = field(default=None, repr=False)  # for each row
     _derived: tuple[Values, ...] = field(default=(), repr=False)  # of what has no column or row
+    _settings: Settings | None = field(default=None, repr=False)
 
     @property
     def verified(self) -> bool:
@@ -190,7 +202,17 @@ class Result:
 
     def to_json(self) -> str:
         """`to_dict` as JSON text."""
-        return json.dumps(self.to_dict(), allow_nan=False)
+        content = self.to_dict()
+        if not all(np.isfinite(table.values).all() for table in self._derived):
+            content["expressions"] = _finite(content["expressions"])
+        return json.dumps(content, allow_nan=False)
+
+
+def _finite(nested: Any) -> Any:
+    """JSON has no infinity, so an expression without a finite value is null there."""
+    if isinstance(nested, dict):
+        return {label: _finite(child) for label, child in nested.items()}
+    return nested if math.isfinite(nested) else None
 
 
 def _told_apart(tables: list[Values]) -> list[Values]:

@@ -10,6 +10,8 @@ _WIDTH = 760
 _HEIGHT = 280
 _LEFT, _RIGHT = 84, 570
 _TOP, _BOTTOM = 30, 234
+# A picture within the picture, which cuts a line off just above and below the plotting area.
+_WINDOW = 'y="{0}" width="{1}" height="{2}" viewBox="0 {0} {1} {2}"'.format(_TOP - 2, _WIDTH, _BOTTOM - _TOP + 4)
 # What fits in the margins.
 _LEGEND_ROWS = 12
 _LEGEND_CHARACTERS = 26
@@ -36,6 +38,7 @@ class Chart:
     x_label: str
     series: Sequence[Series]
     categories: Sequence[str] = ()  # names for x = 0, 1, ...
+    y_values: Sequence[float] = ()  # what the y axis has to hold, if not all points; a line beyond it is cut off
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def svg(charts: Sequence[Chart]) -> str:
 def _panel(chart: Chart) -> Iterator[str]:
     points = [point for series in chart.series for point in (*series.line, *series.dots)]
     xs = [-0.5, len(chart.categories) - 0.5] if chart.categories else _ticks([x for x, _ in points])
-    axes = _Axes(xs, ys=_ticks([y for _, y in points]))
+    axes = _Axes(xs, ys=_ticks(list(chart.y_values) or [y for _, y in points]))
     yield _text(_LEFT, 16, chart.title, anchor="start", attributes=' font-weight="600"')
     yield _text((_LEFT + _RIGHT) / 2, _HEIGHT - 8, chart.x_label)
     for y in axes.ys:
@@ -91,8 +94,8 @@ def _x_labels(chart: Chart, axes: _Axes) -> list[tuple[float, str]]:
 def _drawn(series: Series, place: int, axes: _Axes) -> Iterator[str]:
     """The line, the dots and the legend's entry of the series at this place in its chart."""
     colour = _COLOURS[place % len(_COLOURS)]
-    path = " ".join(f"{axes.x_pixel(x):.1f},{axes.y_pixel(y):.1f}" for x, y in series.line)
-    yield f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>'
+    path = " ".join(f"{axes.x_pixel(x):.1f},{min(max(axes.y_pixel(y), 0), _HEIGHT):.1f}" for x, y in series.line)
+    yield f'<svg {_WINDOW}><polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/></svg>'
     for x, y in series.dots:
         centre = f'cx="{axes.x_pixel(x):.1f}" cy="{axes.y_pixel(y):.1f}"'
         yield f'<circle {centre} r="3.5" fill="{colour}" fill-opacity="0.7"/>'

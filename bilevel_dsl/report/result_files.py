@@ -1,28 +1,21 @@
 """A result as a file: JSON, CSV or a workbook."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 
+from bilevel_dsl.data.spreadsheet_text import escaped
 from bilevel_dsl.export.files import write_file
 from bilevel_dsl.problem.errors import ModelError
-from bilevel_dsl.problem.result import FORMAT, Result
-from bilevel_dsl.report.spreadsheets import Row, Worksheet, csv_bytes, workbook_bytes
+from bilevel_dsl.problem.names import Family
+from bilevel_dsl.problem.printable import printable_lines
+from bilevel_dsl.problem.result import FORMAT, Result, Values
+from bilevel_dsl.report.columns import Column, batches, joined, number_column
+from bilevel_dsl.report.spreadsheets import CSV_ENCODING, Row, Worksheet, by_columns, csv_cell, csv_line
+from bilevel_dsl.report.xlsx import Sheet, xlsx_bytes
 
 _SUMMARY = ("status", "objective", "bound", "gap", "method", "solver", "seconds", "verified")
 _KINDS = ("follower", "variable", "dual", "expression", "marginal")
-
-
-class _Table(NamedTuple):
-    """One declaration's values."""
-
-    kind: str
-    name: str
-    indices: tuple[str, ...]
-    members: list[tuple[tuple[str, ...], float]]  # each one's labels and value
 
 
 def require_format(path: Path) -> None:
@@ -35,76 +28,63 @@ def save_result(result: Result, path: Path) -> None:
     require_format(path)
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        write_file(path, csv_bytes(_csv_rows(result)))
+        write_file(path, "".join(_csv_lines(result)).encode(CSV_ENCODING))
     elif suffix == ".xlsx":
-        write_file(path, workbook_bytes(_worksheets(result)))
+        write_file(path, xlsx_bytes(_sheets(result)))
     else:
         write_file(path, result.to_json() + "\n")
 
 
-@contextmanager
-def saving_as_it_goes(path: Path | None) -> Iterator[Callable[[Result], None] | None]:
-    """Gives a function that saves a result in the background; None without a path, or for a pipe or a device.
-
-    A thread of its own writes, and skips all but the newest result, so that a slow disk never holds up the search.
-    """
-    if path is None or (path.exists() and not path.is_file()):
-        yield None
-        return
-    waiting: SimpleQueue[Result | None] = SimpleQueue()  # None ends the thread
-
-    def write() -> None:
-        for result in iter(waiting.get, None):
-            if waiting.empty():
-                with suppress(ModelError):  # the final write reports it
-                    save_result(result, path)
-
-    writer = threading.Thread(target=write, daemon=True)
-    writer.start()
-    try:
-        yield waiting.put
-    finally:
-        waiting.put(None)
-        writer.join()
-
-
 def _summary(result: Result) -> list[tuple[str, Any]]:
     figures = [(key, getattr(result, key)) for key in _SUMMARY]
-    notes = [("note", note) for note in result.notes]
+    notes = [("note", printable_lines(note)) for note in result.notes]
     return [("format", FORMAT), *figures, *notes]
 
 
-def _tables(result: Result) -> list[_Table]:
-    return [
-        _Table(kind, family.name, family.indices, members=list(zip(family.all_labels(), (values + 0.0).tolist())))
-        for each in _KINDS
-        for kind, family, values in result._tables(each)
-    ]
+def _tables(result: Result) -> list[Values]:
+    return [table for kind in _KINDS for table in result._tables(kind)]
 
 
-def _csv_rows(result: Result) -> list[Row]:
+def _scalar(table: Values) -> float:
+    return float(table.values[0]) + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+
+def _label_columns(family: Family) -> list[Column]:
+    return [Column(list(map(escaped, labels)), position) for labels, position in zip(family.sets, family.positions)]
+
+
+def _csv_lines(result: Result) -> Iterator[str]:
     """One long table, with as many columns for labels as the declaration with the most indices needs."""
     tables = _tables(result)
-    depth = max((len(table.indices) for table in tables), default=0)
+    depth = max((len(table.family.indices) for table in tables), default=0)
     no_labels = [""] * depth
-    rows: list[Row] = [("kind", "name", *(f"index{k + 1}" for k in range(depth)), "value")]
-    rows += [("result", key, *no_labels, value) for key, value in _summary(result)]
+    yield csv_line(["kind", "name", *(f"index{k + 1}" for k in range(depth)), "value"])
+    for key, value in _summary(result):
+        yield csv_line(["result", key, *no_labels, value])
     for table in tables:
-        padding = no_labels[len(table.indices) :]
-        rows += [(table.kind, table.name, *labels, *padding, value) for labels, value in table.members]
-    return rows
+        if table.family.indices:
+            yield from _indexed_csv_lines(table, depth)
+        else:
+            yield csv_line([table.kind, escaped(table.family.name), *no_labels, _scalar(table)])
 
 
-def _worksheets(result: Result) -> list[Worksheet]:
+def _indexed_csv_lines(table: Values, depth: int) -> Iterator[str]:
+    kind, family, values = table
+    lead = f"{kind},{csv_cell(escaped(family.name))},"
+    labels = [column.texts(lambda label: f"{csv_cell(label)},") for column in _label_columns(family)]
+    padding = "," * (depth - len(labels))
+    numbers = number_column(values).texts(lambda value: f"{padding}{value!r}\r\n")
+    for rows in batches(range(family.size)):
+        yield joined([lead, *(texts[rows] for texts in labels), numbers[rows]], rows.stop - rows.start)
+
+
+def _sheets(result: Result) -> Iterator[Sheet]:
     """A first sheet with the summary and the scalars, and then one for each indexed declaration."""
-    scalars: list[Row] = [("result", key, value) for key, value in _summary(result)]
-    indexed = []
-    for table in _tables(result):
-        if not table.indices:
-            _, value = table.members[0]
-            scalars.append((table.kind, table.name, value))
-            continue
-        heading = table.name if table.kind == "variable" else f"{table.kind}({table.name})"
-        rows = [(*labels, value) for labels, value in table.members]
-        indexed.append(Worksheet(table.name, header=(*table.indices, heading), rows=rows))
-    return [Worksheet("result", header=("kind", "name", "value"), rows=scalars), *indexed]
+    tables = _tables(result)
+    rows: list[Row] = [("result", key, value) for key, value in _summary(result)]
+    rows += [(table.kind, escaped(table.family.name), _scalar(table)) for table in tables if not table.family.indices]
+    yield by_columns(Worksheet("result", header=("kind", "name", "value"), rows=rows))
+    for kind, family, values in tables:
+        if family.indices:
+            heading = family.name if kind == "variable" else f"{kind}({family.name})"
+            yield Sheet(family.name, (*family.indices, heading), [*_label_columns(family), number_column(values)])

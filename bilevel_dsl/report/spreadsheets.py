@@ -1,18 +1,18 @@
 """Tables as CSV or as a workbook. A user's text stays text: a spreadsheet never takes it for a formula."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from bilevel_dsl.data.spreadsheet_text import defused
+from bilevel_dsl.report.columns import plain_column
+from bilevel_dsl.report.xlsx import Sheet, xlsx_bytes
 
 Row = Sequence[Any]
 
-_SHEET_ROWS = 1_000_000  # a sheet holds 1,048,576
-_TITLE_LENGTH = 27  # a title holds 31 characters, and a repeated one has a number added
-_ILLEGAL_IN_TITLE = re.compile(r"[\[\]:*?/\\']")
+CSV_ENCODING = "utf-8-sig"  # the byte order mark is what makes Excel read UTF-8
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 class Worksheet(NamedTuple):
@@ -22,29 +22,26 @@ class Worksheet(NamedTuple):
 
 
 def csv_bytes(rows: Iterable[Row]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows([defused(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    return text.getvalue().encode("utf-8-sig")  # the byte order mark is what makes Excel read UTF-8
+    return "".join(map(csv_line, rows)).encode(CSV_ENCODING, "backslashreplace")
+
+
+def csv_line(row: Row) -> str:
+    return ",".join(map(csv_cell, row)) + "\r\n"
+
+
+def csv_cell(cell: Any) -> str:
+    """The cell as RFC 4180 writes it. None is an empty one."""
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell)
+    text = defused(cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def workbook_bytes(worksheets: Iterable[Worksheet]) -> bytes:
     """An .xlsx file. Rows that do not fit in one sheet go on in a further one."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    return xlsx_bytes(map(by_columns, worksheets))
 
-    def text_cell(sheet: Any, text: str) -> Any:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", text))
-        cell.data_type = "s"  # never a formula
-        return cell
 
-    book = Workbook(write_only=True)
-    for title, header, rows in worksheets:
-        for start in range(0, max(len(rows), 1), _SHEET_ROWS):
-            sheet = book.create_sheet(_ILLEGAL_IN_TITLE.sub("_", title)[:_TITLE_LENGTH])
-            sheet.freeze_panes = "A2"
-            for row in [header, *rows[start : start + _SHEET_ROWS]]:
-                sheet.append([text_cell(sheet, cell) if isinstance(cell, str) else cell for cell in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+def by_columns(worksheet: Worksheet) -> Sheet:
+    title, header, rows = worksheet
+    return Sheet(title, header, [plain_column(cells) for cells in zip_longest(*rows)])

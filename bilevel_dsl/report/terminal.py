@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from bilevel_dsl.problem.result import Result, Verdict, figure, percent
-from bilevel_dsl.report.summary import MEANINGS, Sheet, summarise
+from bilevel_dsl.problem.printable import printable
+from bilevel_dsl.problem.result import Result, Values, Verdict, figure, percent
+from bilevel_dsl.report.numbers import counted, is_nonzero
+from bilevel_dsl.report.summary import MEANINGS, Player, players, title_of
 
 _ROWS = 40  # of one variable's table, which is about a screen
+_DECIMALS = 12  # further ones are a solver's noise
 _LISTED_PAIRS = 12  # with more complementary pairs, those of one declaration share a line
 _FILE_WIDTH = 160  # a pipe or a file has no width of its own, and rich would wrap tables at 80
 _INDENT = 4
@@ -30,7 +34,7 @@ def _console() -> Console:
 
 def _plain(text: str) -> Text:
     """Escape control characters. Labels are data, and must not steer the terminal."""
-    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text))
+    return Text(printable(text))
 
 
 def _table(header: tuple[str, ...], rows: list[tuple[str, ...]], numeric: set[int]) -> Padding:
@@ -54,26 +58,49 @@ def show_result(result: Result) -> None:
     console.print(f"method     {result.method} on {result.solver}, {result.seconds:.2f} s")
     for note in result.notes:
         console.print(Text("note       ") + Text("\n").join(map(_plain, note.split("\n"))), soft_wrap=True)
-    for player in summarise(result, _ROWS):
-        console.print(f"\n{player.role} {player.name}", style="bold")
-        for number, sheet in enumerate(player.sheets):
-            is_objective = number == 0
-            _show_sheet(console, sheet, prefix=f"{player.sense} " if is_objective else "")
+    for player in players(result, ("variable", "dual", "expression", "marginal")):
+        _show_player(console, player)
 
 
-def _show_sheet(console: Console, sheet: Sheet, prefix: str) -> None:
-    scalar = len(sheet.header) == 1
-    heading = Text.assemble(f"  {prefix}", _plain(sheet.title))
-    if scalar:
-        heading.append(f" = {sheet.rows[0][0]}")
-    elif not sheet.rows:
+def _show_player(console: Console, player: Player) -> None:
+    """Of many values without an index, as an MPS file has, only the first that are not zero are printed."""
+    console.print()
+    console.print(_plain(f"{player.role} {player.name}"), style="bold")
+    _show_values(console, player.objective, prefix=f"{player.sense} ")
+    scalars = [table for table in player.tables if not table.family.indices]
+    shown = scalars if len(scalars) <= _ROWS else [table for table in scalars if is_nonzero(table.values)[0]][:_ROWS]
+    families = {table.family for table in shown}
+    for table in player.tables:
+        if table.family.indices or table.family in families:
+            _show_values(console, table)
+    if len(shown) < len(scalars):
+        _show_left_out(console, len(scalars) - len(shown))
+
+
+def _show_values(console: Console, table: Values, prefix: str = "") -> None:
+    """Members that are zero are left out, except in an objective."""
+    kind, family, values = table
+    members = np.arange(family.size) if kind == "objective" else np.flatnonzero(is_nonzero(values))
+    heading = Text.assemble(f"  {prefix}", _plain(title_of(table)))
+    if not family.indices:
+        heading.append(f" = {_rounded(values[0])}")
+    elif not len(members):
         heading.append(": all zero")
-    heading.append(f"  {_plain(sheet.description)}".rstrip(), "dim")
+    heading.append(f"  {_plain(family.description)}".rstrip(), "dim")
     console.print(heading)
-    if sheet.rows and not scalar:
-        console.print(_table(sheet.header, sheet.rows, numeric={len(sheet.header) - 1}))
-    if sheet.left_out:
-        console.print(f"    and {sheet.left_out:,} more; -o FILE saves them all", style="dim")
+    if family.indices and len(members):
+        rows = [(*family.labels(member), _rounded(values[member])) for member in members[:_ROWS]]
+        console.print(_table((*family.indices, family.name), rows, numeric={len(family.indices)}))
+    if len(members) > _ROWS:
+        _show_left_out(console, len(members) - _ROWS)
+
+
+def _rounded(value: float) -> str:
+    return figure(round(value, _DECIMALS) + 0.0)
+
+
+def _show_left_out(console: Console, count: int) -> None:
+    console.print(f"    and {count:,} more; -o FILE saves them all", style="dim")
 
 
 def show_verdict(verdict: Verdict) -> None:
@@ -114,15 +141,15 @@ def show_explanation(facts: dict[str, Any]) -> None:
 
 
 def _size_lines(sizes: Mapping[str, int]) -> list[str]:
-    def counted(key: str, noun: str) -> str:
-        return f"1 {noun}" if sizes[key] == 1 else f"{sizes[key]:,} {noun}s"
+    def size(key: str, noun: str) -> str:
+        return counted(sizes[key], noun)
 
     return [
-        f"leader: {counted('leader_variables', 'variable')}, {counted('leader_constraints', 'constraint')}",
-        f"{counted('followers', 'follower')}: {counted('follower_variables', 'variable')}, "
-        f"{counted('follower_constraints', 'constraint')}",
-        f"{counted('linking_variables', 'linking variable')}, "
-        f"{counted('coupling_constraints', 'coupling constraint')}, {counted('coefficients', 'non-zero')}",
+        f"leader: {size('leader_variables', 'variable')}, {size('leader_constraints', 'constraint')}",
+        f"{size('followers', 'follower')}: {size('follower_variables', 'variable')}, "
+        f"{size('follower_constraints', 'constraint')}",
+        f"{size('linking_variables', 'linking variable')}, "
+        f"{size('coupling_constraints', 'coupling constraint')}, {size('coefficients', 'non-zero')}",
     ]
 
 

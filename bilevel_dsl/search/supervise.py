@@ -14,8 +14,8 @@ _WAIT_AT_EXIT = 30  # seconds; beyond this a hung solver must not hold the proce
 _abandoned: list[threading.Thread] = []
 
 
-def supervise(work: Callable[[], object], clock: Clock) -> None:
-    """Return when the work ends, or soon after the clock does. The work's exception is raised here."""
+def supervise(work: Callable[[], object], clock: Clock, grace: float = GRACE) -> None:
+    """Return when the work ends, or at most `grace` seconds after the clock does. Its exception is raised here."""
     failures: list[BaseException] = []
     done = threading.Event()
 
@@ -34,7 +34,7 @@ def supervise(work: Callable[[], object], clock: Clock) -> None:
         while not clock.expired and not done.wait(min(_POLL, clock.remaining)):
             pass
     if not done.is_set():
-        give_up = time.monotonic() + GRACE
+        give_up = time.monotonic() + grace
         with suppress(KeyboardInterrupt):
             while not done.is_set() and time.monotonic() < give_up:
                 clock.stop()
@@ -43,6 +43,13 @@ def supervise(work: Callable[[], object], clock: Clock) -> None:
         _abandoned.append(worker)
     elif failures:
         raise failures[0]
+
+
+def keep_back(seconds: float) -> None:
+    """From inside supervised work, bring the end of its clock forward, to leave time for what comes after it."""
+    clock = RUNNING_CLOCK.get()
+    assert clock is not None
+    clock.deadline -= seconds
 
 
 def still_running() -> bool:

@@ -32,9 +32,9 @@ def test_every_format_holds_them(tmp_path):
     assert float(rows["expression", "used", "cotton"]) == close(200)
     assert float(rows["marginal", "irrigation", ""]) == close(1)
     assert openpyxl.load_workbook(tmp_path / "r.xlsx")["used"]["B1"].value == "expression(used)"
-    for text in (shown, (tmp_path / "r.html").read_text()):
-        assert "by each crop" in text
-        assert "marginal of irrigation" in text
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert all(words in shown for words in ("by each crop", "marginal of irrigation = 1"))
+    assert all(words in page for words in ("by each crop", "<th>irrigation</th><td>≤ 0</td><td>1.000</td>"))
 
 
 @pytest.mark.parametrize(
