@@ -1,5 +1,6 @@
 """`bldsl emit`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -12,9 +13,9 @@ def emit(
     to: Annotated[
         str,
         typer.Option(
-            metavar="lp|mps|pyomo|bl|latex|mibs",
-            help="The format.",
-            autocompletion=lambda: ["lp", "mps", "pyomo", "bl", "latex", "mibs"],
+            metavar="FORMAT",
+            help="lp, mps, mps-min (MPS that always minimises), pyomo, bl, latex or mibs.",
+            autocompletion=lambda: ["lp", "mps", "mps-min", "pyomo", "bl", "latex", "mibs"],
         ),
     ],
     stage: Annotated[
@@ -29,6 +30,7 @@ def emit(
     data: common.Data = None,
     overrides: common.Overrides = None,
     aux: common.Aux = None,
+    encoding: common.Encoding = None,
     output: common.Output = None,
 ) -> None:
     """Write the model, or a reformulation of it, in another format."""
@@ -38,10 +40,18 @@ def emit(
         if output:
             for target in emitting.outputs(output, to == "mibs"):
                 common.require_output(target, common.input_files(model, data, aux))
-        emission = emitting.emit(common.read(model, data, overrides, aux), to, stage, method, output)
+        instance = common.read(model, data, overrides, aux, encoding=encoding)
+        emission = emitting.emit(instance, to, stage, method, output)
         if output:
             emission.write(output)
         else:
-            print(emission.text, end="")
+            _print_in_utf8(emission.text)
     for remark in emission.remarks:
         common.say(f"note: {remark}")
+
+
+def _print_in_utf8(text: str) -> None:
+    """Write the bytes that `-o` would, whatever encoding and line ends standard output has."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode("utf-8"))
+    sys.stdout.buffer.flush()

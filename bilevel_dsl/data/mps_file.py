@@ -9,6 +9,8 @@ from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Source, Span, suggest
 
 OBJECTIVE_ROW = -1  # the objective's number among a column's entries
+# The comment at the head of a file that we wrote for readers that only minimise. Files carry it, so it cannot change.
+NEGATED = "The objective is negated: the model maximises it, and its optimum is minus that of this file."
 
 _SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _ROW_KINDS = ("N", "L", "G", "E")
@@ -83,6 +85,15 @@ class Mps:
     rows: list[MpsRow] = field(default_factory=list)
     columns: list[MpsColumn] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
+
+    def negate_objective(self) -> None:
+        """Turn the objective's sign and its sense, which leaves the optimal points as they are."""
+        self.sense = -self.sense
+        if self.objective is not None:
+            self.objective.rhs = -self.objective.rhs
+        for column in self.columns:
+            if OBJECTIVE_ROW in column.entries:
+                column.entries[OBJECTIVE_ROW] = -column.entries[OBJECTIVE_ROW]
 
 
 def read_mps(source: Source) -> Mps:
@@ -164,14 +175,19 @@ class _MpsReader:
         }
         lines = source.text.split("\n")
         section = ""
+        is_negated = False
         for number, line in enumerate(lines, 1):
             words = self._split(line)
+            if not section and line.strip() == f"* {NEGATED}":
+                is_negated = True
             if not words or line.lstrip().startswith("*"):
                 continue
             span = Span(source, number)
             if _opens_section(words, section):
                 section = words[0].upper()
                 if section == "ENDATA":
+                    if is_negated:
+                        self._mps.negate_objective()
                     return self._mps
                 if section == "OBJSENSE" and len(words) > 1:
                     self._read_sense(words[1:], span)

@@ -15,7 +15,7 @@ from bilevel_dsl.export.pyomo.ground import write_pyomo_ground
 from bilevel_dsl.export.solver_files.listing import Listing, listing
 from bilevel_dsl.export.solver_files.lp import write_lp
 from bilevel_dsl.export.solver_files.mibs import write_mibs
-from bilevel_dsl.export.solver_files.mps import write_mps
+from bilevel_dsl.export.solver_files.mps import with_objsense, without_objsense, write_mps
 from bilevel_dsl.export.stages import has_products, proved_in_user_units, staged
 from bilevel_dsl.export.typeset.latex import write_latex
 from bilevel_dsl.ground.inline import inlined
@@ -32,9 +32,15 @@ from bilevel_dsl.reformulate.joined_dual import JoinedDual, always_answered
 from bilevel_dsl.reformulate.kkt import Kkt
 from bilevel_dsl.reformulate.strong_duality import StrongDuality
 
-FORMATS = ("lp", "mps", "pyomo", "bl", "latex", "mibs")
+FORMATS = ("lp", "mps", "mps-min", "pyomo", "bl", "latex", "mibs")
 STAGES = ("original", "dual", "kkt", "strong-duality", "joined-dual", "milp", "master", "subproblem")
-_WRITERS: dict[str, Callable[[Listing], str]] = {"lp": write_lp, "mps": write_mps, "pyomo": write_pyomo_ground}
+_SOLVER_FILES = ("lp", "mps", "mps-min")
+_WRITERS: dict[str, Callable[[Listing], str]] = {
+    "lp": write_lp,
+    "mps": write_mps,
+    "mps-min": write_mps,
+    "pyomo": write_pyomo_ground,
+}
 _METHOD_STAGES = {
     "kkt": ("milp", "kkt"),
     "strong-duality": ("strong-duality",),
@@ -83,7 +89,7 @@ def emit(
         return _written(to, _ground_listing(instance.problem, stage, indicators=to != "pyomo"))
     if stage == "original" and to in ("bl", "latex"):
         return _algebra(instance, to, stage)
-    is_ground = to in ("lp", "mps") and stage in ("kkt", "strong-duality")
+    is_ground = to in _SOLVER_FILES and stage in ("kkt", "strong-duality")
     if (stage == "milp" or is_ground) and instance.needs_lowering and instance.problem.conditions is not None:
         # Only the indexed stages can differentiate rows with products.
         return emit(
@@ -119,6 +125,10 @@ def _stage(to: str, stage: str | None, method: str | None) -> str:
 
 
 def _written(to: str, listed: Listing) -> Emission:
+    if to == "mps":
+        listed = with_objsense(listed)
+    elif to == "mps-min":
+        listed = without_objsense(listed)
     return Emission(_WRITERS[to](listed), listed.remarks)
 
 

@@ -1,7 +1,7 @@
-import gurobipy
-import highspy
-import pyscipopt
+from functools import cache
+
 import pytest
+from file_readers import READERS, read_with
 from helpers import MODELS, UNPROVED, close, run_script
 from oracle import optimum, random_case, text_of
 
@@ -15,34 +15,24 @@ follower st { var model(i) >= 0; maximize bounds: sum(i, model(i)); lambda(i): 0
 """
 
 
-def read_with(reader, path):
-    if reader == "highs":
-        highs = highspy.Highs()
-        highs.silent()
-        assert highs.readModel(str(path)) != highspy.HighsStatus.kError
-        highs.run()
-        return highs.getObjectiveValue()
-    if reader == "gurobi":
-        model = gurobipy.read(str(path))
-        model.optimize()
-        return model.ObjVal
-    model = pyscipopt.Model()
-    model.hideOutput()
-    model.readProblem(str(path))
-    model.optimize()
-    return model.getObjVal()
-
-
-@pytest.mark.parametrize("reader", ["highs", "gurobi", "scip"])
-@pytest.mark.parametrize("to", ["lp", "mps"])
-def test_files_solve_to_the_optimum(to, reader, tmp_path):
-    path, market = tmp_path / f"m.{to}", bl.load(MODELS / "market.bl")
+@cache
+def files_with_optima(to):
+    market = bl.load(MODELS / "market.bl")
     cases = [random_case(seed, leader) for seed in (1, 2, 4) for leader in ("continuous", "integer")]
     known = [(bl.loads(text_of(case)), optimum(case)) for case in cases if optimum(case) < 1e9]
     assert len(known) >= 3
-    for model, value in [*known, (market, market.solve().objective), (bl.loads(AWKWARD), 31.5)]:
-        model.emit(to, path)
-        assert read_with(reader, path) == pytest.approx(value, abs=1e-4)
+    known += [(market, market.solve().objective), (bl.loads(AWKWARD), 31.5)]
+    return [(model.emit(to), value) for model, value in known]
+
+
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("to", ["lp", "mps-min"])
+def test_files_solve_to_the_optimum(to, reader, tmp_path):
+    path = tmp_path / f"m.{to.removesuffix('-min')}"
+    for text, value in files_with_optima(to):
+        path.write_text(text)
+        sign = -1 if "is negated" in text else 1
+        assert sign * read_with(reader, path) == pytest.approx(value, abs=1e-4)
 
 
 @pytest.mark.parametrize("reader", ["gurobi", "scip"])

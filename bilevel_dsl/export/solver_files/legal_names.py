@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from bilevel_dsl.problem.names import Member, NamePool, display
 
-_LONGEST = 200  # readers take 255 characters, and a suffix may be added
+_LONGEST = 80  # CBC takes 100 characters in an LP file, and suffixes may be added
+_CUT = ".."
 _CACHED_WORDS = 65536  # a label recurs in many names; this only bounds the memory
 _KEYWORDS = (
     "min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s|subject|such|to|that|bounds?|bin|binary|binaries|gen"
@@ -37,6 +38,15 @@ def legal_names(members: list[Member], pool: NamePool) -> list[str]:
     """A name such as `y(2,3)` for each member, distinct from every name that the pool has given."""
     names = []
     for name, labels in members:
-        text = display((ascii_word(name), tuple(map(ascii_word, labels))))[:_LONGEST]
+        text = display((ascii_word(name), tuple(map(ascii_word, labels))))
+        text = _shortened(text)
         names.append(pool.fresh(f"_{text}" if _MISREAD.match(text) else text))
     return names
+
+
+def _shortened(name: str) -> str:
+    """A long name loses its middle, since the labels at its end are what tells it from its neighbours."""
+    if len(name) <= _LONGEST:
+        return name
+    kept = (_LONGEST - len(_CUT)) // 2
+    return name[:kept] + _CUT + name[-kept:]

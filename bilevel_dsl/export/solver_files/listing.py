@@ -34,6 +34,13 @@ class Listing:
     pool: NamePool  # for the names of rows that a format adds
     remarks: list[str]  # for the head of the file, and for the user
 
+    def minimising(self) -> "Listing":
+        """The same program with a maximised objective negated."""
+        if not self.maximise:
+            return self
+        program = replace(self.program, cost=-self.program.cost, cost_products=self.program.cost_products.scaled(-1.0))
+        return replace(self, program=program, maximise=False)
+
     def objective_terms(self) -> Terms:
         used = np.flatnonzero(self.program.cost)
         return Terms(used, self.program.cost[used], self.program.cost_products)
@@ -61,6 +68,7 @@ def listing(program: Program, sense: int, objective: str, remarks: list[str]) ->
     """The listing of a program whose objective, times `sense`, is the user's, and has the name `objective`."""
     if program.constant or not program.width:
         program = _with_constant_as_column(program)
+    program = _with_crossed_bounds_as_rows(program)
     program = replace(
         program,
         cost=sense * program.cost,
@@ -88,10 +96,26 @@ def _with_constant_as_column(program: Program) -> Program:
     return builder.build()
 
 
+def _with_crossed_bounds_as_rows(program: Program) -> Program:
+    """An upper bound below the lower one is a fault of the file to some readers. As a row, it is infeasible to all."""
+    crossed = np.flatnonzero(program.lower > program.upper)
+    if not len(crossed):
+        return program
+    members = program.column_members()
+    names = [(f"{name}_upper", labels) for name, labels in (members[column] for column in crossed)]
+    builder = Builder(program)
+    builder.add_rows(builder.pick(crossed), -np.inf, program.upper[crossed], lambda: names)
+    builder.upper[crossed] = np.inf
+    return builder.build()
+
+
 def _reader_remarks(program: Program) -> list[str]:
     uses = {
         "SOS1 sets, where no safe big-M could be proved or they were asked for": len(program.sos1) > 0,
         "indicator constraints": len(program.indicators) > 0,
         "products of variables": program.has_products,
     }
-    return [f"This model has {what}: Gurobi and SCIP read it, HiGHS does not." for what, used in uses.items() if used]
+    remarks = [f"This model has {what}: Gurobi and SCIP read it, HiGHS does not." for what, has in uses.items() if has]
+    if len(program.sos1):
+        remarks.append("GLPK has no SOS1 sets. CBC reads them, but may crash on them or report a wrong answer.")
+    return remarks

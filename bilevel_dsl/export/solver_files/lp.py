@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bilevel_dsl.export.solver_files.listing import Listing, Terms, number
+from bilevel_dsl.problem.arrays import Mask, mask_of
+from bilevel_dsl.problem.program import Program
 
 _WIDTH = 110  # some readers limit the length of a line
 _SIDE_SUFFIXES = {">=": "_lower", "<=": "_upper"}
@@ -21,7 +23,8 @@ def _lines(listing: Listing) -> Iterator[str]:
     yield "Maximize" if listing.maximise else "Minimize"
     yield from _objective(listing)
     yield "Subject To"
-    yield from _constraints(listing)
+    # GLPK refuses a file without a row.
+    yield from list(_constraints(listing)) or [f" {listing.pool.fresh('no_rows')}: 0 {names[0]} >= 0"]
     for switch, value, target in program.indicators.tolist():
         title = listing.pool.fresh(f"{names[target]}_off")
         yield f" {title}: {names[switch]} = {value} -> {names[target]} <= 0"
@@ -40,11 +43,19 @@ def _lines(listing: Listing) -> Iterator[str]:
 
 def _objective(listing: Listing) -> Iterator[str]:
     """The format wants an objective's products doubled, as `[ ... ] / 2`."""
-    terms = listing.objective_terms()
-    words = _words(listing.columns, terms._replace(products=terms.products.scaled(2.0)))
-    if len(terms.products):
+    program = listing.program
+    columns = np.flatnonzero((program.cost != 0) | _in_no_row(program))  # CBC objects to a column with bounds alone
+    products = program.cost_products.scaled(2.0)
+    words = _words(listing.columns, Terms(columns, program.cost[columns], products))
+    if len(products):
         words[-1] += " / 2"
     return _wrapped([f"{listing.objective}:", *words])
+
+
+def _in_no_row(program: Program) -> Mask:
+    """A row with no finite side does not count, since it is not written."""
+    is_written = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+    return ~mask_of(program.matrix[np.flatnonzero(is_written)].indices, program.width)
 
 
 def _constraints(listing: Listing) -> Iterator[str]:
@@ -69,7 +80,8 @@ def _bounds(name: str, lower: float, upper: float) -> str:
         return f" {name} free"
     if lower == upper:
         return f" {name} = {number(lower)}"
-    return f" {number(lower)} <= {name} <= {number(upper)}"
+    signed_upper = "+inf" if upper == math.inf else number(upper)  # GLPK needs the sign
+    return f" {number(lower)} <= {name} <= {signed_upper}"
 
 
 def _words(names: list[str], terms: Terms) -> list[str]:

@@ -1,14 +1,12 @@
 """MPS + aux, in the dialect that lists the follower's columns and rows by name."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bilevel_dsl.analysis import requirements as needs
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.export.solver_files.listing import Listing, listing, number
-from bilevel_dsl.export.solver_files.mps import MpsRow, mps_rows, write_mps
-from bilevel_dsl.problem.arrays import mask_of
+from bilevel_dsl.export.solver_files.mps import MpsRow, mps_rows, without_objsense, write_mps
+from bilevel_dsl.problem.arrays import Mask, mask_of
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import Diagnostic, ModelError
 from bilevel_dsl.problem.names import first_offender
@@ -18,18 +16,17 @@ from bilevel_dsl.reformulate.high_point import relaxation
 def write_mibs(problem: Problem, stem: str) -> tuple[str, str, list[str]]:
     """The MPS text, the aux text and remarks, for files that are named `stem`.
 
-    The MPS file is the high-point relaxation. The format has one follower, so several become one with the sum of their
-    objectives. That is exact for independent followers: an answer minimises the sum only if it minimises each part.
+    The MPS file is the high-point relaxation, as a minimisation, since MibS knows no other. The format has one
+    follower, so several become one with the sum of their objectives. That is exact for independent followers: an
+    answer minimises the sum only if it minimises each part.
     """
     structure = Structure(problem, weighted=False)
     if obstacle := _obstacle(structure):
         raise ModelError(f"MPS + aux cannot hold this model: {obstacle.message}", obstacle.span, "Use --to bl.")
-    remarks = []
-    if problem.sense < 0:
-        remarks.append("The leader maximises. A reader that ignores OBJSENSE needs the objective negated.")
-    listed = listing(relaxation(structure), problem.sense, problem.objective_names.families[0].name, [])
+    relaxed = relaxation(structure)
+    listed = without_objsense(listing(relaxed, problem.sense, problem.objective_names.families[0].name, []))
     rows = mps_rows(listed)
-    return write_mps(replace(listed, remarks=remarks), rows), _aux(structure, listed, rows, stem), remarks
+    return write_mps(listed, rows), _aux(structure, listed, rows, stem), listed.remarks
 
 
 def _obstacle(structure: Structure) -> Diagnostic | None:
@@ -45,12 +42,20 @@ def _obstacle(structure: Structure) -> Diagnostic | None:
     )
 
 
+def _follower_rows(structure: Structure) -> Mask:
+    """Which rows of the listing are the follower's. It adds one for each column whose bounds cross."""
+    problem = structure.problem
+    return np.r_[structure.follower_rows, structure.follower_columns[problem.lower > problem.upper]]
+
+
 def _aux(structure: Structure, listed: Listing, rows: list[MpsRow], stem: str) -> str:
     """The follower's columns with their costs, in the minimising sense, and its rows."""
     own_columns = np.flatnonzero(structure.follower_columns)
     costs = [f"{listed.columns[column]} {number(structure.cost[column])}" for column in own_columns]
-    own_rows = [row.name for row in rows if structure.follower_rows[row.source]]
-    name = "".join(character if character.isprintable() and character != "@" else "_" for character in stem)
+    is_own_row = _follower_rows(structure)
+    own_rows = [row.name for row in rows if is_own_row[row.source]]
+    # MibS reads word by word, and would take a word of the name, such as M, for a keyword.
+    name = "".join(character if character.isprintable() and character not in "@ " else "_" for character in stem)
     lines = ["@NUMVARS", str(len(costs)), "@NUMCONSTRS", str(len(own_rows))]
     lines += ["@VARSBEGIN", *costs, "@VARSEND"]
     lines += ["@CONSTRSBEGIN", *own_rows, "@CONSTRSEND"]

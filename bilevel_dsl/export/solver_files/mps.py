@@ -1,14 +1,25 @@
-"""The free MPS file format."""
+"""The free MPS file format.
+
+MPS has no way to maximise that all readers share. HiGHS, SCIP and Gurobi obey the section OBJSENSE, GLPK refuses it,
+and CBC, whose reader is also that of MibS, skips it and minimises. So there are two ways to write such a model:
+
+    as it is    OBJSENSE and MAX share a line. CBC refuses that, so no reader solves the wrong problem.
+    negated     Every reader takes it. A comment says so, and tells our own reader to undo it.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bilevel_dsl.data.mps_file import NEGATED
 from bilevel_dsl.export.solver_files.listing import Listing, number
 from bilevel_dsl.problem.arrays import entries
 from bilevel_dsl.problem.products import Products
+
+_NEEDS_OBJSENSE = "This file maximises by OBJSENSE, which CBC and GLPK refuse. For them, write --to mps-min or --to lp."
 
 
 class MpsRow(NamedTuple):
@@ -28,6 +39,16 @@ class _Indicator(NamedTuple):
     switch: int
     value: int
     target: int
+
+
+def with_objsense(listing: Listing) -> Listing:
+    """The listing in the user's sense, with a remark if some readers refuse that."""
+    return replace(listing, remarks=[*listing.remarks, _NEEDS_OBJSENSE]) if listing.maximise else listing
+
+
+def without_objsense(listing: Listing) -> Listing:
+    """The listing as a minimisation, with a remark if that negates its objective."""
+    return replace(listing.minimising(), remarks=[NEGATED, *listing.remarks]) if listing.maximise else listing
 
 
 def write_mps(listing: Listing, rows: list[MpsRow] | None = None) -> str:
@@ -65,9 +86,9 @@ def _lines(listing: Listing, rows: list[MpsRow]) -> Iterator[str]:
         for switch, value, target in program.indicators.tolist()
     ]
     yield from (f"* {remark}" for remark in listing.remarks)
-    yield f"NAME {listing.objective}"
+    yield f"NAME {listing.objective} FREE"  # or CBC takes names of some lengths for fields of the fixed format
     if listing.maximise:
-        yield from ("OBJSENSE", "    MAX")
+        yield "OBJSENSE MAX"
     yield "ROWS"
     yield f" N  {listing.objective}"
     yield from (f" {row.kind}  {row.name}" for row in rows)
