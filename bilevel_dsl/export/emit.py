@@ -180,7 +180,7 @@ def _algebra(instance: Instance, to: str, stage: str) -> Emission:
         message = f"the stage '{stage}' of this model depends on the signs and the bounds in its data"
         raise ModelError(message, mend="Give --data too.")
     if to == "latex":
-        return Emission(write_latex(model, stage))
+        return Emission(*write_latex(model, stage))
     return Emission(print_model(model), [] if has_data else ["No data was given, so the file holds the algebra alone."])
 
 

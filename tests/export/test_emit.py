@@ -1,5 +1,9 @@
+import os
+import subprocess
+import sys
+
 import pytest
-from helpers import MODELS
+from helpers import MODELS, bldsl
 
 import bilevel_dsl as bl
 
@@ -31,3 +35,18 @@ def test_an_mps_file_has_ground_stages_only(tmp_path):
     assert "_stationarity" in flat.emit("lp")
     with pytest.raises(bl.ModelError, match="no algebra"):
         flat.emit("latex")
+
+
+def test_standard_output_is_utf8_whatever_the_terminal_takes(tmp_path):
+    text = 'set i = {"Köln", "Київ"}; leader t { var x(i) >= 1; minimize g: sum(i, x(i)); }'
+    (tmp_path / "m.bl").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "bilevel_dsl", "emit", tmp_path / "m.bl", "--to", "bl"]
+    done = subprocess.run(command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1251"}, check=True)
+    assert done.stdout.decode("utf-8") == bl.loads(text).emit("bl")
+
+
+def test_data_in_another_encoding(tmp_path):
+    (tmp_path / "m.bl").write_text("set i; param c(i); leader t { var x(i) >= c(i); minimize g: sum(i, x(i)); }")
+    (tmp_path / "c.csv").write_text("i,c\nОмск,2\n", encoding="cp1251")
+    bldsl("emit", "m.bl", "--data", "c.csv", "--encoding", "cp1251", "--to", "bl", "-o", "out.bl", cwd=tmp_path)
+    assert "Омск" in (tmp_path / "out.bl").read_text(encoding="utf-8")

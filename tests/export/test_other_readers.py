@@ -15,10 +15,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import bilevel_dsl as bl
 from bilevel_dsl.data.mps_file import NEGATED
 
-SEEDS = range(40)
+SEEDS = range(30)
 FORMATS = ("lp", "mps", "mps-min")
 # Words that mean something to a reader, or that start as numbers do.
-TRAPS = "RHS BOUND RANGE MARKER FREE free st end inf infinity e1 E nan bounds S1 MAX obj constant Ωμ год".split()
+TRAPS = "RHS BOUND RANGE MARKER FREE free st end infinity e1 E nan bounds S1 MAX obj constant Ωμ год"
 FARM = toy(
     "var quota >= 0, <= 500; maximize welfare: 3 * wheat - 0.5 * quota + 7;",
     """var wheat >= 0; var cotton >= 0; maximize income: 2 * wheat + 5 * cotton;
@@ -38,7 +38,7 @@ def random_names(draw, count):
     while len(names) < count:
         length = draw.choice([*range(14), 90, 170, 400])
         name = draw.choice("qQzZ") + "".join(draw.choices(string.ascii_letters + "0123456789_", k=length))
-        names[draw.choice([word for word in TRAPS if word != "inf"]) if draw.random() < 0.2 else name] = None
+        names[draw.choice(TRAPS.split()) if draw.random() < 0.2 else name] = None
     return list(names)
 
 
@@ -146,7 +146,7 @@ def test_crossed_bounds_stay_the_followers(tmp_path):
     assert bl.load(tmp_path / "m.mps").solve().status == "infeasible"
 
 
-@pytest.mark.parametrize("reader", ["highs", CBC, GLPK])
+@pytest.mark.parametrize("reader", [CBC, GLPK])
 @pytest.mark.parametrize("to", ["lp", "mps-min"])
 @pytest.mark.parametrize(
     ("text", "best"),

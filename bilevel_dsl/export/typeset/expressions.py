@@ -13,15 +13,15 @@ _SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "and": "∧", "or": "∨"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
-def sign_of(op: str) -> str:
+def _sign_of(op: str) -> str:
     return _SIGNS.get(op, op)
 
 
-def signed_terms(node: ast.Expr, first_sign: str = "") -> list[tuple[str, ast.Expr]]:
+def _signed_terms(node: ast.Expr) -> list[tuple[str, ast.Expr]]:
     """The terms of a sum, each with the sign that stands before it. Any other node is a single term."""
     first, *rest = node.terms if isinstance(node, ast.Add) else (node,)
     others = [("−", term.operand) if isinstance(term, ast.Negate) else ("+", term) for term in rest]
-    return [(first_sign, first), *others]
+    return [("", first), *others]
 
 
 class Expressions:
@@ -96,7 +96,7 @@ class Expressions:
             case ast.End():
                 return write.join([write.text(node.which), write.fenced(self.set_name(node.name), "()")])
             case ast.Circular():
-                (_, start), (sign, steps) = signed_terms(ast.Add((node.start, node.steps)))
+                (_, start), (sign, steps) = _signed_terms(ast.Add((node.start, node.steps)))
                 return self._chain([("", start), ("⊕" if sign == "+" else "⊖", steps)], level.PRODUCT)
             case ast.Piecewise():
                 point = write.fenced(self.listed([show(node.at), show(node.value)], ", "), "()")
@@ -114,7 +114,7 @@ class Expressions:
             case ast.Negate():
                 return write.join([write.sign("−"), show(node.operand, level.PRODUCT)])
             case ast.Add():
-                return self._chain(signed_terms(node), level.PRODUCT)
+                return self._chain(_signed_terms(node), level.PRODUCT)
             case ast.Binary(op="/"):
                 return write.fraction(show(node.left), show(node.right))
             case ast.Binary(op="^"):
@@ -122,12 +122,12 @@ class Expressions:
             case ast.Binary():
                 return self._product(node.left, node.right)
             case ast.Relation():
-                return self._chain(list(zip(["", *map(sign_of, node.ops)], node.operands)), level.SUM)
+                return self._chain(list(zip(["", *map(_sign_of, node.ops)], node.operands)), level.SUM)
             case ast.Logic(op="not"):
                 return write.join([write.sign("¬"), write.fenced(show(node.operands[0]), "()")])
             case ast.Logic():
                 operands = [show(operand, level.precedence(node) + 1) for operand in node.operands]
-                return self.listed(operands, sign_of(node.op))
+                return self.listed(operands, _sign_of(node.op))
             case ast.If():
                 condition = write.join([write.text("if "), show(node.condition)])
                 return write.cases([(show(node.then), condition), (show(node.otherwise), write.text("otherwise"))])

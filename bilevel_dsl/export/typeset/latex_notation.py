@@ -3,21 +3,8 @@
 import re
 from collections.abc import Sequence
 
-# The Greek letters that LaTeX has a command for. The others look like Latin ones.
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK_NAMES.split(), strict=True))
-# In text mode.
-_ESCAPES = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
-    **{character: f"${character}$" for character in "<>|"},
-    "\\": r"$\backslash$",
-    "~": r"$\sim$",
-    "^": r"\^{}",
-}
+from bilevel_dsl.export.typeset.latex_text import GREEK, escape
+
 # In math mode. Any other sign is written as it is.
 _SIGNS = {
     "−": "-",
@@ -48,21 +35,17 @@ _SIGNS = {
     "ℝ": r"\mathbb{R}",
     " ": r"\,",
     ", ": r",\;",
+    "; ": r";\;",
 }
 _TALL = re.compile(r"\\(sum|prod|frac|begin|min_|max_)")  # what needs fences that grow
-
-
-def escape(text: str) -> str:
-    """The text for LaTeX's text mode."""
-    return "".join(_ESCAPES.get(character, character) if character.isprintable() else " " for character in text)
 
 
 class Latex:
     """The `Notation` for papers and notebooks."""
 
     def name(self, text: str) -> str:
-        text = _GREEK.get(text, text)
-        if text in _GREEK.values():
+        text = GREEK.get(text, text)
+        if text in GREEK.values():
             return f"\\{text}"
         if not text.isascii():
             return f"\\textit{{{escape(text)}}}"
@@ -92,6 +75,13 @@ class Latex:
     def fenced(self, inner: str, fences: str) -> str:
         left, right = map(self.sign, fences)
         return f"\\left{left} {inner} \\right{right}" if _TALL.search(inner) else f"{{{left} {inner} {right}}}"
+
+    def fence(self, symbol: str, *, tall: bool, closes: bool = False) -> str:
+        if tall:
+            return ("\\Biggr" if closes else "\\Biggl") + self.sign(symbol)
+        if symbol == "|":
+            return "\\rvert" if closes else "\\lvert"
+        return self.sign(symbol)
 
     def big(self, symbol: str, lines: Sequence[str]) -> str:
         operator = f"\\mathop{{{self.sign(symbol)}}}" if symbol in "∀∃" else self.sign(symbol)

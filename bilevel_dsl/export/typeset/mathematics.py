@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from bilevel_dsl.export.typeset.expressions import Expressions, sign_of, signed_terms
+from bilevel_dsl.export.typeset.expressions import Expressions
 from bilevel_dsl.export.typeset.notation import Notation
+from bilevel_dsl.export.typeset.ruler import Ruler
 from bilevel_dsl.language import ast
 from bilevel_dsl.language import printer as level
 from bilevel_dsl.language.walk import mentions, player_expressions
@@ -12,11 +13,7 @@ from bilevel_dsl.symbolic.algebra import ZERO, Term, as_term
 from bilevel_dsl.symbolic.conditions import bound_of
 from bilevel_dsl.symbolic.milp import slack_of
 
-# Widths are estimated in characters of source text.
-_LINE_WIDTH = 76  # roughly what fits beside a quantifier
-_SIGN_WIDTH = 2
-_BIG_SUM_WIDTH = 6
-_SHORT_TERM = 3  # such as the 0 of `<= 0`, which is not worth a line of its own
+_SCREEN_ROOM = 420.0  # in points; roughly what fits beside a quantifier in a browser
 _NAMES_BELOW_MIN = 14  # a longer list of variables below `min` would push the whole model to the right
 
 
@@ -35,10 +32,20 @@ class Typesetter:
 
     def __init__(self, model: ast.Model, notation: Notation) -> None:
         self._model = model
-        self._write = notation
-        self._expressions = Expressions(model, notation)
+        self._write = Ruler(notation)
+        self._expressions = Expressions(model, self._write)
+
+    @property
+    def ruler(self) -> Ruler:
+        """What knows the widths of the lines' parts."""
+        return self._write
 
     def lines(self) -> list[Line]:
+        """The lines, broken up for a screen."""
+        return [replace(line, parts=self.ruler.broken(line.parts[0], _SCREEN_ROOM)) for line in self.whole_lines()]
+
+    def whole_lines(self) -> list[Line]:
+        """The lines, each in one part."""
         lines = self._player(self._model.leader)
         for follower in self._model.followers:
             role = "pessimistic follower" if follower.pessimistic else "follower"
@@ -76,7 +83,7 @@ class Typesetter:
         if names and sum(len(name) + 1 for name in names) < _NAMES_BELOW_MIN:
             below.append(self._expressions.listed([self._write.name(name) for name in names]))
         lead = self._write.big("min" if goal.sense == "minimize" else "max", below)
-        return Line(lead, self._broken_up(signed_terms(goal.expression)), quantifier="", name=goal.name)
+        return Line(lead, [self._expressions.show(goal.expression, level.SUM)], quantifier="", name=goal.name)
 
     def _constraint(self, row: ast.Constraint, family: Sequence[str]) -> Iterator[Line]:
         """A `complements` pair is its two inequalities, and the product of their slacks at zero."""
@@ -97,25 +104,7 @@ class Typesetter:
         return variable is not None and other == ZERO and bound_of(variable, relation.ops[0]) == ZERO
 
     def _relation(self, relation: ast.Relation) -> list[str]:
-        terms = []
-        for op, operand in zip(("", *relation.ops), relation.operands):
-            terms += signed_terms(operand, first_sign=sign_of(op))
-        return self._broken_up(terms)
-
-    def _broken_up(self, terms: list[tuple[str, ast.Expr]]) -> list[str]:
-        """The signed terms as printed lines, with a break before a sign wherever a line would grow too long."""
-        lines: list[list[str]] = [[]]
-        length = 0
-        for sign, term in terms:
-            width = _width(term)
-            if lines[-1] and length + width > _LINE_WIDTH and width > _SHORT_TERM:
-                lines.append([])
-                length = 0
-            if sign:
-                lines[-1].append(self._write.sign(sign))
-            lines[-1].append(self._expressions.show(term, level.PRODUCT))
-            length += width + _SIGN_WIDTH
-        return [self._write.join(line) for line in lines]
+        return [self._expressions.show(relation)]
 
     def _bounds_and_kind(self, variable: ast.Var) -> str:
         """The bounds, then the set of values. That a variable is real is said only if it has no bounds."""
@@ -154,9 +143,3 @@ def _declared_bounds(variable: ast.Var, member: ast.Ref) -> ast.Relation | None:
     if upper is None:
         return ast.Relation((">=",), (member, lower))
     return ast.Relation(("<=", "<="), (lower, member, upper))
-
-
-def _width(node: ast.Expr) -> int:
-    if isinstance(node, ast.Aggregate):
-        return _BIG_SUM_WIDTH + _width(node.body)
-    return sum(character not in " ()" for character in level.print_expression(node))

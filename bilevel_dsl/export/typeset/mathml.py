@@ -37,6 +37,10 @@ class MathMl:
         left, right = (f'<mo stretchy="{stretchy}">{fence}</mo>' for fence in fences)
         return self.join([left, inner, right])
 
+    def fence(self, symbol: str, *, tall: bool, closes: bool = False) -> str:
+        size = 'minsize="2em" maxsize="2em"' if tall else 'stretchy="false"'
+        return f'<mo form="{"postfix" if closes else "prefix"}" {size}>{symbol}</mo>'
+
     def big(self, symbol: str, lines: Sequence[str]) -> str:
         if not lines:
             return f"<mo>{symbol}</mo>"

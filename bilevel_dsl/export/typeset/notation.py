@@ -34,6 +34,9 @@ class Notation(Protocol):
     def fenced(self, inner: str, fences: str) -> str:
         """A part between the two characters of `fences`, which grow with it."""
 
+    def fence(self, symbol: str, *, tall: bool, closes: bool = False) -> str:
+        """One fence of a pair that a line break has parted."""
+
     def big(self, symbol: str, lines: Sequence[str]) -> str:
         """An operator such as a sum, with parts stacked below it."""
 
