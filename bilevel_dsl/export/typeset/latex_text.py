@@ -46,5 +46,5 @@ def beyond_pdflatex(latex: str) -> str:
 def _is_plain(character: str) -> bool:
     if character.isascii() or character in _PLAIN:
         return True
-    _letter, *accents = unicodedata.normalize("NFD", character)
-    return character < _END_OF_LATIN and len(accents) == 1 and accents[0] in _ACCENTS
+    accents = unicodedata.normalize("NFD", character)[1:]
+    return character < _END_OF_LATIN and len(accents) == 1 and accents in _ACCENTS
