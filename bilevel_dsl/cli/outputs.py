@@ -57,9 +57,10 @@ class Outputs:
         """The part of a time limit that the search must leave."""
         names = len(problem.column_names.families) + len(problem.row_names.families)
         values = problem.width + problem.height + names * _VALUES_PER_NAME
-        for_writing = for_relaxation = 0.0
-        if self.as_json:
-            for_writing += (values - problem.width) * _SECONDS_TO_SHOW  # every search leaves time for its variables
+        # Every search leaves time to print its variables, and only JSON has each row's marginal.
+        printed = names * _VALUES_PER_NAME + (problem.height if self.as_json else 0)
+        for_writing = printed * _SECONDS_TO_SHOW
+        for_relaxation = 0.0
         if self.file:
             for_writing += values * _SECONDS_TO_SAVE
         if self.report:

@@ -1,7 +1,7 @@
 """Values as lists for the HTML page: a row for each member, with its labels and then its numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bilevel_dsl.problem.arrays import Floats, Ints, Mask
 from bilevel_dsl.problem.names import Family
 from bilevel_dsl.problem.printable import printable
 from bilevel_dsl.problem.result import Values
-from bilevel_dsl.report.numbers import aligned, counted, is_nonzero
+from bilevel_dsl.report.numbers import aligned, counted, is_nonzero, lined_up
 from bilevel_dsl.report.summary import title_of
 
 MOST_ROWS = 200  # of one list; this keeps the page of a large model small
@@ -26,7 +26,7 @@ class Listing:
     labels: Sequence[Sequence[str]]  # by row
     numbers: Sequence[Sequence[str]]  # by row
     caption: str = ""  # how many rows there are, and which are left out
-    meanings: Sequence[tuple[str, str]] = field(default=())  # names with their descriptions
+    meanings: Sequence[tuple[str, str]] = ()  # names with their descriptions
 
 
 def shortened(label: str) -> str:
@@ -58,7 +58,7 @@ def scalars(tables: Sequence[Values]) -> Listing:
         title="",
         header=("name", "value"),
         labels=[[shortened(title_of(table))] for table in shown],
-        numbers=[[number] for number in aligned(values[rows])],
+        numbers=[[number] for number in lined_up(values[rows])],
         caption=caption,
         meanings=meanings_of(shown),
     )
@@ -77,7 +77,7 @@ def side_by_side(tables: Sequence[Values]) -> Listing:
     rows, caption = _chosen_rows(_standing(values), is_nonzero(np.abs(values).max(axis=0)))
     columns = [np.where(kept[rows], aligned(column[rows]), "").tolist() for column, kept in zip(values, exists)]
     return Listing(
-        title="",
+        title="" if len(rows) else ", ".join(map(title_of, tables)),
         header=(*first.indices, *map(title_of, tables)),
         labels=[[shortened(first.sets[0][member])] for member in members[rows].tolist()],
         numbers=list(zip(*columns)),
@@ -114,6 +114,8 @@ def _chosen_rows(sizes: Floats, nonzero: Mask) -> tuple[Ints, str]:
     if count <= SHOWN_WHOLE:
         return np.arange(count), counted(count, "row") + "."
     rows = np.flatnonzero(nonzero)
+    if not len(rows):
+        return rows, f"{count:,} rows, all zero."
     remarks = [counted(count, "row") + "."]
     if len(rows) < count:
         remarks.append(f"Left out: {count - len(rows):,} with only zeros.")

@@ -8,10 +8,12 @@ from bilevel_dsl.problem.arrays import Floats, Mask
 
 ZERO = 1e-9  # a smaller value is a solver's noise
 _DIGITS = 5  # of a column's largest number
-_LEAST_DIGITS = 2  # of any number; one that the column's decimals would leave fewer is written with an exponent
+_LEAST_DIGITS = 2  # of any number
+_OUTLIER_DIGITS = 3  # of one that the column's decimals would leave with fewer
 _MOST_DECIMALS = 7
-_LARGEST_PLAIN = 1e13  # a number from here on has an exponent too
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e13  # outside these, such a number has an exponent
 _MINUS = "−"  # as wide as a digit, unlike the hyphen
+_BLANKS = str.maketrans("0123456789.", "\u2007" * 10 + "\u2008")  # spaces as wide as a digit and as a point
 
 
 def is_nonzero(values: Floats) -> Mask:
@@ -29,6 +31,14 @@ def aligned(values: Floats, digits: int = _DIGITS) -> list[str]:
 def short(value: float | None, digits: int = _DIGITS) -> str:
     """One number on its own."""
     return "-" if value is None else aligned(np.array([value]), digits)[0]
+
+
+def lined_up(values: Floats) -> list[str]:
+    """Numbers in different units: each has digits of its own, and spaces after it that line up the points."""
+    texts = [short(value) for value in values.tolist()]
+    fractions = ["".join(text.partition(".")[1:]) if "e" not in text else "" for text in texts]
+    longest = max(fractions, key=len, default="")
+    return [text + longest[len(fraction) :].translate(_BLANKS) for text, fraction in zip(texts, fractions)]
 
 
 def counted(count: int, noun: str) -> str:
@@ -56,7 +66,7 @@ def _written(value: float, decimals: int, digits: int) -> str:
         return _with_exponent(value, digits)
     has_too_few_digits = size * 10**decimals < 10 ** (_LEAST_DIGITS - 1)
     if has_too_few_digits and not math.isclose(round(size, decimals), size, rel_tol=10.0**-digits):
-        return _with_exponent(value, _LEAST_DIGITS + 1)
+        return f"{value:.{_OUTLIER_DIGITS}g}" if size >= _SMALLEST_PLAIN else _with_exponent(value, _OUTLIER_DIGITS)
     return f"{value:,.{decimals}f}"
 
 

@@ -166,7 +166,7 @@ def test_the_search_leaves_more_of_its_limit_for_more_output():
     problem = bl.loads("set i = 1..100000; leader top { var x(i); minimize g: 0; }")._problem
     choices = [(None, None), (Path("r.xlsx"), None), (Path("r.xlsx"), Path("r.html"))]
     nothing, one, both = (Outputs(False, file, report).seconds_needed(problem, 30) for file, report in choices)
-    assert 0 == nothing < one < both < 15
+    assert nothing < 0.001 < one < both < 15
 
 
 AWKWARD = r"""set i = {"a\u{1b}[2J\u{7}\u{d}\u{9b}\u{0}b"} "\u{1b}"; param p(i);

@@ -45,7 +45,7 @@ def texts(matrix):
         ([1234567.891, 2e6], ["1,234,568", "2,000,000"]),
         ([0.9999999997, 1e-12, -1e-10], ["1", "0", "0"]),
         ([3.1e-5, 9.4e-5], ["0.000031", "0.000094"]),
-        ([52000, 48000, 0.0123456], ["52,000", "48,000", "1.23e−2"]),
+        ([52000, 48000, 41000, 3.7, 0.000123456], ["52,000", "48,000", "41,000", "3.7", "1.23e−4"]),
         ([1e6, 0.25, 0.125], ["1,000,000.000", "0.250", "0.125"]),
         ([2.5e-8, 3e15, np.inf, np.nan], ["2.5e−8", "3e15", "∞", "no value"]),
     ],
@@ -70,6 +70,11 @@ def test_a_long_list_keeps_its_largest_rows_in_order_and_accounts_for_the_rest()
 def test_many_scalars_are_one_list_without_the_zeros():
     listing = scalars([table(float(place == 17), f"x{place}") for place in range(40)])
     assert (listing.labels, listing.numbers) == ([["x17"]], [["1"]])
+
+
+def test_scalars_keep_their_own_digits_and_line_up():
+    listing = scalars([table(value) for value in (2e6, 12.375, 0.5)])
+    assert listing.numbers == [["2,000,000\u2008\u2007\u2007\u2007"], ["12.375"], ["0.5\u2007\u2007"]]
 
 
 def test_a_small_matrix_is_whole_and_tells_a_zero_from_no_member():
