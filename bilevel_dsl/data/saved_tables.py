@@ -20,11 +20,15 @@ from bilevel_dsl.problem.errors import ModelError
 
 _SECTION_OF_KIND = {"variable": "variables", "dual": "duals"}
 _KIND_AND_NAME = re.compile(r"(\w+)\((.*)\)")
+_INDEX_COLUMN = re.compile(r"index([0-9]+)")
+
+_Content = dict[str, Any]
+_LabelOf = Callable[[Cell], str]
 
 
-def read_saved_tables(path: Path) -> dict[str, Any]:
-    """The result's `variables` and `duals`, nested by name and label, and its `format` if it states one."""
-    content: dict[str, Any] = {"variables": {}, "duals": {}}
+def read_saved_tables(path: Path) -> _Content:
+    """The result's `variables` and `duals`, nested by name and label, and its `format` and `status` if it has them."""
+    content: _Content = {"variables": {}, "duals": {}}
     is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     grids = read_workbook(path) if is_workbook else [read_csv(path)]
 
@@ -34,54 +38,57 @@ def read_saved_tables(path: Path) -> dict[str, Any]:
         return unescaped(text if is_workbook else restored(text))
 
     for number, grid in enumerate(grids):
-        is_first_table = number == 0 or _goes_on_with_first_table(grid)
-        keys = _keys_of_first_table(grid, label_of) if is_first_table else _keys_of_further_sheet(grid, label_of)
-        _add_rows(content, grid, keys)
+        # A table that is too long for one sheet goes on in another, with a number added to the title.
+        if number == 0 or (grid.name.startswith("result") and _header(grid) == ["kind", "name", "value"]):
+            _read_first_table(content, grid, label_of)
+        elif grid.rows:
+            _read_further_sheet(content, grid, label_of)
     return content
 
 
-def _goes_on_with_first_table(grid: Grid) -> bool:
-    """A table that is too long for one sheet goes on in another, with a number added to the title."""
-    return grid.name.startswith("result") and list(map(list, grid.rows[:1])) == [["kind", "name", "value"]]
+def _header(grid: Grid) -> list[str]:
+    return [as_label(cell).casefold() for row in grid.rows[:1] for cell in row]
 
 
-def _keys_of_first_table(grid: Grid, label_of: Callable[[Cell], str]) -> dict[int, list[str]]:
-    """The kind, name and labels of each row below the header."""
-    if not grid.rows or list(grid.rows[0][:2]) != ["kind", "name"]:
-        raise ModelError("this is not a saved result", grid.at(0), "Give a file that `bldsl solve -o` wrote.")
-    header, *body = grid.rows
-    value_column = len(header) - 1
-    return {row: [label_of(cell) for cell in cells[:value_column] if cell != ""] for row, cells in enumerate(body, 1)}
+def _read_first_table(content: _Content, grid: Grid, label_of: _LabelOf) -> None:
+    """Columns are known by their headers, so a user may move them, or add one with remarks."""
+    header = _header(grid)
+    if "kind" not in header or "name" not in header:
+        mend = "Give a file that `bldsl solve -o` wrote. Its first row has the headers kind, name and value."
+        raise ModelError("this is not a saved result", grid.at(0), mend)
+    value_column = header.index("value") if "value" in header else len(header) - 1
+    key_columns = [header.index("kind"), header.index("name")]
+    numbered = {int(found[1]): column for column, found in enumerate(map(_INDEX_COLUMN.fullmatch, header)) if found}
+    if numbered:
+        key_columns += [numbered[number] for number in sorted(numbered)]
+    else:
+        key_columns += range(max(key_columns) + 1, value_column)
+    paths = {}
+    for row in range(1, len(grid.rows)):
+        keys = [label_of(cell) for column in key_columns if (cell := grid.cell(row, column)) != ""]
+        if keys == ["result", "status"]:
+            content["status"] = grid.cell(row, value_column)
+        elif keys == ["result", "format"]:
+            paths[row] = ["format"]
+        elif len(keys) > 1 and keys[0] in _SECTION_OF_KIND:
+            paths[row] = [_SECTION_OF_KIND[keys[0]], *keys[1:]]
+    _add_values(content, grid, paths, value_column)
 
 
-def _keys_of_further_sheet(grid: Grid, label_of: Callable[[Cell], str]) -> dict[int, list[str]]:
-    """The kind, name and labels of each row below the header, which gives the kind and the name."""
-    if not grid.rows:
-        return {}
+def _read_further_sheet(content: _Content, grid: Grid, label_of: _LabelOf) -> None:
+    """The last header gives the kind and the name."""
     header, *body = grid.rows
     value_column = len(header) - 1
     title = label_of(header[value_column])
     wrapped = _KIND_AND_NAME.fullmatch(title)
     kind, name = wrapped.groups() if wrapped else ("variable", title)
-    if kind not in _SECTION_OF_KIND:
-        return {}
-    return {row: [kind, name, *map(label_of, cells[:value_column])] for row, cells in enumerate(body, 1)}
+    if section := _SECTION_OF_KIND.get(kind):
+        paths = {row: [section, name, *map(label_of, cells[:value_column])] for row, cells in enumerate(body, 1)}
+        _add_values(content, grid, paths, value_column)
 
 
-def _json_path(keys: list[str]) -> list[str] | None:
-    """Where a row with this kind, name and labels belongs in the JSON, or None if a point has no use for it."""
-    if keys == ["result", "format"]:
-        return ["format"]
-    if len(keys) > 1 and keys[0] in _SECTION_OF_KIND:
-        return [_SECTION_OF_KIND[keys[0]], *keys[1:]]
-    return None
-
-
-def _add_rows(content: dict[str, Any], grid: Grid, keys_of_row: dict[int, list[str]]) -> None:
-    paths = {row: path for row, keys in keys_of_row.items() if (path := _json_path(keys))}
-    if not paths:
-        return
-    value_column = len(grid.rows[0]) - 1
+def _add_values(content: _Content, grid: Grid, paths: dict[int, list[str]], value_column: int) -> None:
+    """`paths` says where the value of each row belongs in the JSON."""
     values = read_numbers(grid, [(row, value_column) for row in paths])
     for (row, path), value in zip(paths.items(), values.tolist()):
         if not _insert(content, path, value):

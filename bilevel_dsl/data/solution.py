@@ -21,6 +21,7 @@ from bilevel_dsl.problem.result import FORMAT, Result
 
 Solution = Result | Mapping[str, Any] | str | PathLike[str]
 _MEND_SHAPE = 'Write {"variables": {"x": {"a": 1, "b": 0}, "z": 2.5}}, as `bldsl solve -o FILE.json` does.'
+_WITHOUT_POINT = ("infeasible", "unbounded", "unknown")
 _LARGEST_VALUE = 1e300  # keeps out infinities, NaN, and whole numbers too large for a float
 
 
@@ -71,7 +72,7 @@ def _variables_and_duals(content: Any, span: Span | None) -> tuple[Mapping[str, 
         if content.get("format", FORMAT) != FORMAT:
             raise ModelError(f"the solution has format {content['format']}", span, "Upgrade bldsl to read it.")
         variables = content["variables"]
-        if not variables:
+        if not variables and content.get("status") in _WITHOUT_POINT:
             raise NoPoint("the solution holds no values", span, "Give the result of a solve that found a point.")
         duals = content.get("duals") or {}
     else:

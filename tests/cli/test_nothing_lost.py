@@ -150,10 +150,13 @@ def test_one_file_is_start_and_output_from_the_first_run_on(folder):
     assert "variable,x,3.0" in Path("r.csv").read_text(encoding="utf-8")
 
 
-def test_a_start_that_is_no_result_is_not_overwritten(folder):
-    Path("r.json").write_text("[1]")
-    assert bldsl("solve", "plain.bl", "-o", "r.json", "--start", "r.json").returncode == 2
-    assert Path("r.json").read_text() == "[1]"
+@pytest.mark.parametrize(
+    ("name", "text"), [("r.json", "[1]"), ("r.csv", "kind,name,value\nresult,status,feasible\nVariabel,x,1\n")]
+)
+def test_a_start_that_cannot_be_read_is_not_overwritten(name, text, folder):
+    Path(name).write_text(text)
+    assert bldsl("solve", "plain.bl", "-o", name, "--start", name).returncode == 2
+    assert Path(name).read_text() == text
 
 
 def test_solve_takes_an_encoding(folder):

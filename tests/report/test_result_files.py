@@ -77,6 +77,19 @@ def test_any_label_survives_a_round_trip(suffix, tmp_path):
     assert model.verify(path).feasible  # each member is fixed at a value of its own
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Value,Index1,Name,Kind,remark\n4,b,x,variable,sure\n2.5,a,x,variable\n",
+        "kind,name,town,amount\nvariable,x,a,2.5\nvariable,x,b,4\n",
+    ],
+)
+def test_a_table_that_a_user_has_rearranged(text, tmp_path):
+    model = bl.loads("set i = {a, b}; leader top { var x(i); minimize goal: sum(i, ord(i) * x(i)); }")
+    (tmp_path / "mine.csv").write_text(text)
+    assert model.verify(tmp_path / "mine.csv").objective == 10.5
+
+
 def test_a_table_holds_no_control_character_but_line_breaks_and_tabs(tmp_path):
     model = bl.loads(TEXT, {"i": ["a\x1b[2Jb", "two\nlines", "site_x2024_a"]})
     model.save(model.solve(), tmp_path / "out.csv")
