@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bilevel_dsl.problem.result import Result
 
 # A time limit covers the writing too, so the search leaves it this much; `benchmarks/saving.py` measures it.
-_SECONDS_TO_SAVE = 2e-6  # one variable, or one row's marginal
+_SECONDS_TO_SAVE = 3e-6  # one variable, or one row's marginal
 _SECONDS_TO_SHOW = 1e-6  # the same, as JSON or in the report
 _VALUES_PER_NAME = 20  # cost as much as one declaration, of which an MPS file has one for each row and column
 _MOST_WRITING_SHARE = 0.25  # of the limit
