@@ -101,6 +101,8 @@ class Scan:
             visits[id(self._domain), joins_made] += count
             count = visits[id(self._domain), joins_made]
         limits.within_limit(count, limits.SCANNED_ENTRIES, f"{_COMBINATIONS} to scan", self._domain.span)
+        if count > PIECE_SIZE:
+            check_running_clock()
 
 
 def gathered(pieces: Iterable[Frame], domain: ast.Domain) -> Frame:
