@@ -4,6 +4,7 @@ import json
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from bilevel_dsl.report.page import Page
 
 MODEL = ROOT / "models" / "market.bl"
 SUFFIXES = (".json", ".csv", ".xlsx")
+SUMMARY_ROWS = 5  # the objective is among the first rows of a saved table
 # A vertex of the market model has about this share of its values above zero. Distinct numbers cost the most.
 SHARES = {"sparse": 0.003, "dense": 1.0}
 
@@ -68,8 +70,8 @@ def saved_objective(path: Path) -> str:
     if path.suffix == ".json":
         value = json.loads(path.read_text())["objective"]
     else:
-        summary = pandas.read_excel(path) if path.suffix == ".xlsx" else pandas.read_csv(path, nrows=10)
-        value = summary.set_index("name").loc["objective", "value"]
+        read = partial(pandas.read_excel, engine="openpyxl") if path.suffix == ".xlsx" else pandas.read_csv
+        value = read(path, nrows=SUMMARY_ROWS).set_index("name").loc["objective", "value"]
     return "no point" if pandas.isna(value) else f"{float(value):.4g}"
 
 
