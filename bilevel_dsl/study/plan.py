@@ -8,16 +8,36 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 from bilevel_dsl.data.sources import data_files, gather
 from bilevel_dsl.data.text import read_bytes, read_source
 from bilevel_dsl.instance.reading import aux_beside, default_data, is_mps, read_model
+from bilevel_dsl.language import ast
 from bilevel_dsl.language.parser import parse
 from bilevel_dsl.problem import limits
+from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.study.keep import Kept, kept_by
 
 SET_PREFIX = "set "  # begins the label of a parameter that `--set` varies
 _KEY_DIGITS = 24  # hexadecimal; too many for two runs to share a key by chance
+
+
+class Files(NamedTuple):
+    """What a sweep reads."""
+
+    model: Path
+    aux: Path | None  # of an MPS file
+    shared: Sequence[Path]  # data that every run has
+    alternatives: Sequence[Path]  # data of which each run has one
+    encoding: str | None
+
+
+class Variations(NamedTuple):
+    values: Mapping[str, Sequence[str]]  # by the parameter's name
+    methods: Sequence[str]
+    seeds: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +46,11 @@ class Inputs:
 
     files: dict[str, bytes]
     arguments: tuple[str, ...]
+
+    @property
+    def copies(self) -> list[str]:
+        """The arguments that name a file or a folder."""
+        return [argument for argument in self.arguments if not argument.startswith("--")]
 
     @cached_property
     def digest(self) -> str:
@@ -40,10 +65,16 @@ class Run:
     inputs: Inputs
     flags: tuple[str, ...]
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Its name in the journal. It changes with any file or flag, so that an outdated result is never taken up."""
         return _digest((self.inputs.digest, self.flags, self.labels))[:_KEY_DIGITS]
+
+
+class Plan(NamedTuple):
+    runs: list[Run]
+    keep: list[Kept]
+    numeric: frozenset[str]  # the keys of those labels that are numbers
 
 
 def _digest(value: object) -> str:
@@ -61,28 +92,24 @@ def expand_patterns(patterns: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def plan(
-    model: Path,
-    aux: Path | None,
-    shared: Sequence[Path],
-    alternatives: Sequence[Path],
-    values: Mapping[str, Sequence[str]],
-    methods: Sequence[str],
-    seeds: Sequence[str],
-    flags: Sequence[str],
-) -> list[Run]:
-    """A run for each combination of one of the `alternatives`, the parameters' `values`, a method and a seed.
+def plan(files: Files, variations: Variations, flags: Sequence[str], keep: Sequence[str]) -> Plan:
+    """A run for each combination of one of the files' alternatives, the parameters' values, a method and a seed.
 
-    Every run has the model, its `aux` file if it is MPS, the `shared` data and the `flags`. A fault in the model or in
-    a value stops the sweep here; a fault in one data file fails only its own runs.
+    Every run has the `flags`. A fault in the model, in a value or in what to `keep` stops the sweep here; a fault in
+    one data file fails only its own runs.
     """
+    model, aux, shared, alternatives, encoding = files
+    values, methods, seeds = variations
+    declared: ast.Model | Problem
     if is_mps(model) or aux:
-        read_model(model, [*shared, *alternatives], values, aux)  # for its errors alone
+        declared = read_model(model, [*shared, *alternatives], values, aux, encoding).problem
         aux = aux or aux_beside(model)
+        numeric = []
     else:
-        _check_model_and_values(model, values)
+        declared = parse(read_source(model, limits.MODEL_BYTES, encoding).text, str(model))
+        numeric = _numeric_parameters(declared, values)
         if not shared and not alternatives:
-            shared = default_data(model)
+            shared = default_data(model, encoding)
     count = max(len(alternatives), 1) * len(methods) * len(seeds) * math.prod(map(len, values.values()))
     limits.within_limit(count, limits.SWEEP_RUNS, "runs in the sweep", None, "Split it into several sweeps.")
 
@@ -100,14 +127,15 @@ def plan(
         labels |= {"method": method, "seed": seed}
         own_flags += ["--method", method, "--seed", seed]
         runs.append(Run(labels=labels, inputs=inputs[data], flags=(*own_flags, *flags)))
-    return runs
+    return Plan(runs, kept_by(keep, declared), frozenset(["seed", *(SET_PREFIX + name for name in numeric)]))
 
 
-def _check_model_and_values(model: Path, values: Mapping[str, Sequence[str]]) -> None:
-    tree = parse(read_source(model, limits.MODEL_BYTES).text, str(model))
+def _numeric_parameters(model: ast.Model, values: Mapping[str, Sequence[str]]) -> list[str]:
+    """Those whose values are numbers and not members of a set. A value that does not suit its parameter is refused."""
     for name, options in values.items():
         for value in options:
-            gather(tree, [], {name: value})
+            gather(model, [], {name: value})
+    return [name for name in values if isinstance(node := model.symbols[name], ast.Param) and not node.within]
 
 
 def _inputs(model: Path, aux: Path | None, data: Sequence[Path]) -> Inputs:

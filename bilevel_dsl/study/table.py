@@ -1,60 +1,36 @@
-"""What a sweep writes: its journal as it goes, and from that its table and its plot."""
+"""A sweep's table: a row for each run."""
 
 import json
+import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from bilevel_dsl.export.files import write_file
 from bilevel_dsl.problem.errors import ModelError
-from bilevel_dsl.report.charts import svg
 from bilevel_dsl.report.spreadsheets import Worksheet, csv_bytes, workbook_bytes
-from bilevel_dsl.study.execute import FAILED, RESULT_KEYS, SharedIncumbent
-from bilevel_dsl.study.plan import Run
-from bilevel_dsl.study.plot import sweep_charts
+from bilevel_dsl.study.keep import Kept, cells, is_stored
+from bilevel_dsl.study.plan import Plan
+from bilevel_dsl.study.records import RESULT_KEYS, Record
 
-_COLUMNS = (*RESULT_KEYS, "message")
-
-
-class Journal:
-    """A file beside the table with a line of JSON for each finished run, from which a sweep resumes."""
-
-    def __init__(self, table: Path) -> None:
-        self.path = table.with_name(table.name + ".journal")
-        self.records: dict[str, SharedIncumbent] = {}  # by the run's key
-        if self.path.is_file():
-            self._read()
-
-    def _read(self) -> None:
-        """Failed runs are left out, so that they are tried again. So is a line that a crash cut short."""
-        for line in self.path.read_bytes().splitlines():
-            with suppress(ValueError, KeyError, TypeError):
-                record = json.loads(line)
-                if record["status"] != FAILED:
-                    self.records[record["key"]] = record
-
-    def add(self, run: Run, record: SharedIncumbent) -> None:
-        self.records[run.key] = record
-        try:
-            with self.path.open("a", encoding="utf-8") as stream:
-                # The line break comes first, so that a line which was cut short does not spoil this one.
-                stream.write("\n" + json.dumps({"key": run.key, **record}))
-        except OSError as error:
-            message = f"cannot write {self.path}: {error.strerror}"
-            raise ModelError(message, mend="Free some space and run again.") from None
+_SHEET_COLUMNS = 16_384  # the most that Excel opens
 
 
-def write_table(path: Path, runs: Sequence[Run], journal: Journal) -> None:
-    """Write a row for each run, as a workbook, CSV or JSON, by the path's suffix."""
-    header = (*runs[0].labels, *_COLUMNS)
+def write_table(path: Path, plan: Plan, records: Mapping[str, Record]) -> None:
+    """Write the table as a workbook, CSV or JSON, by the path's suffix. The records are by the runs' keys."""
+    found = [records.get(run.key, {"status": "not run"}) for run in plan.runs]
+    kept = kept_columns(plan.keep, found)
+    header = (*plan.runs[0].labels, *RESULT_KEYS, "message", *kept)
     rows = []
-    for run in runs:
-        record = journal.records.get(run.key, {"status": "not run"})
-        labels = [_cell(key, label) for key, label in run.labels.items()]
-        rows.append((*labels, *(record.get(column) for column in _COLUMNS)))
+    for place, (run, record) in enumerate(zip(plan.runs, found)):
+        row: list[Any] = [_number(label) if key in plan.numeric else label for key, label in run.labels.items()]
+        row += [record.get(key) for key in RESULT_KEYS]
+        row.append(message_of(record, plan.keep))
+        rows.append(row + [column.get(place) for column in kept.values()])
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
+        _require_room_in_sheet(path, len(header))
         write_file(path, workbook_bytes([Worksheet("sweep", header, rows)]))
     elif suffix == ".csv":
         write_file(path, csv_bytes([header, *rows]))
@@ -62,13 +38,37 @@ def write_table(path: Path, runs: Sequence[Run], journal: Journal) -> None:
         write_file(path, json.dumps([dict(zip(header, row)) for row in rows], indent=1) + "\n")
 
 
-def write_plot(path: Path, runs: Sequence[Run], journal: Journal) -> None:
-    """Write the runs' objectives and times as SVG."""
-    write_file(path, svg(sweep_charts(runs, journal.records)))
+def kept_columns(keep: Sequence[Kept], records: Sequence[Record]) -> dict[str, dict[int, float]]:
+    """By header, the values by their record's place. Data files may differ in their members, so a column has gaps."""
+    columns: dict[str, dict[int, float]] = {}
+    for kept in keep:
+        members = [cells(kept, record.get("values", {})) for record in records]
+        if not any(members):
+            columns.setdefault(kept.header, {})
+        for place, values in enumerate(members):
+            for header, value in values.items():
+                columns.setdefault(header, {})[place] = value
+    return columns
 
 
-def _cell(key: str, label: str) -> float | str:
-    """A seed or a parameter's value is a number, unless it is infinite: JSON and workbooks have no such number."""
-    if key in ("data", "method") or "inf" in label.lower():
+def message_of(record: Record, keep: Sequence[Kept]) -> str | None:
+    """The run's own message, and a line for each thing to keep that its point does not have."""
+    stored = record.get("values", {})
+    absent = [kept for kept in keep if is_stored(kept, stored) and not cells(kept, stored)]
+    if not absent:
+        return record.get("message")
+    lines = [f"this run has no {kept.header} to keep" for kept in absent]
+    return "\n".join(filter(None, [record["message"], *lines]))
+
+
+def _number(label: str) -> float | str:
+    """An infinite value stays text, since JSON and workbooks have no such number."""
+    if not math.isfinite(float(label)):
         return label
-    return int(label) if re.fullmatch("0|[1-9][0-9]*", label) else float(label)
+    return int(label) if re.fullmatch("-?[0-9]{1,15}", label) else float(label)
+
+
+def _require_room_in_sheet(path: Path, columns: int) -> None:
+    if columns > _SHEET_COLUMNS:
+        message = f"{path} would have {columns:,} columns, and a sheet holds {_SHEET_COLUMNS:,}"
+        raise ModelError(message, mend='Keep fewer members, as in --keep "y(1)". The finished runs are not lost.')

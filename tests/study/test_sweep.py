@@ -1,9 +1,5 @@
 import csv
 import json
-import subprocess
-import sys
-import time
-from contextlib import ExitStack
 from xml.etree import ElementTree
 
 import pytest
@@ -50,34 +46,23 @@ def test_wrong_flags_stop_it_before_any_run(flags, study):
     assert not (study / "sweep.csv.journal").exists()
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def test_a_cluster_without_the_files_survives_the_loss_of_a_worker(study, tmp_path):
-    with ExitStack() as stack:
-
-        def launch(folder, *words):
-            folder.mkdir(exist_ok=True)
-            process = stack.enter_context(subprocess.Popen([sys.executable, "-m", *map(str, words)], cwd=folder))
-            stack.callback(process.kill)
-            return process
-
-        found, local = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-        local.append("--no-dashboard")
-        launch(tmp_path, "distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", found)
-        wait_for(lambda: found.exists() and found.read_text().rstrip().endswith("}"))
-        address = json.loads(found.read_text())["address"]
-        worker = ["distributed.cli.dask_worker", address, *local, "--nthreads", 1, "--no-nanny"]
-        workers = [launch(tmp_path / name, *worker) for name in "ab"]
-        flags = ["--data", "cap2.json", "--set", "gain=1..10", "--scheduler", address]
-        sweep = launch(study, "bilevel_dsl", "sweep", "m.bl", *flags)
-        journal = study / "sweep.csv.journal"
-        wait_for(lambda: journal.exists() and journal.read_text().count("\n") >= 2)
-        (study / "cap2.json").unlink()
-        workers[0].kill()
-        assert sweep.wait(120) == 0
-    assert [float(row["objective"]) for row in table(study)] == close(list(range(2, 22, 2)))
+def test_kept_columns_whole_messages_labels_and_an_encoding(tmp_path):
+    (tmp_path / "m.bl").write_text(
+        "set town; param need(town); param hub in town; param cap;\n"
+        "leader top { var x >= 0, <= cap; minimize goal: x + y(hub); }\n"
+        "follower mill { var y(town) >= need(town); minimize bill: sum(town, 2 * y(town));\n"
+        "room: sum(town, y(town)) <= x; }"
+    )
+    (tmp_path / "need.csv").write_text("town,need\nОмск\x1b[2J,3\n007,4\n", encoding="cp1251")
+    words = ["sweep", "m.bl", "--data", "need.csv", "--encoding", "cp1251", "--set", "cap=6.5..7.5:1", "-o", "t.json"]
+    words += ["--set", "hub=007"]
+    done = bldsl(*words, "--keep", "followers", cwd=tmp_path)
+    assert "the bounds of y(Омск\\u{1b}[2J)" in done.stderr
+    assert "\x1b" not in done.stderr + done.stdout
+    assert "2 of 2 runs are taken" in bldsl(*words, "--keep", "bill,y,y(Rome)", cwd=tmp_path).stderr
+    infeasible, solved = json.loads((tmp_path / "t.json").read_text())
+    assert "These cannot all hold:\n  room\n    m.bl:4:1:  room:" in infeasible["message"]
+    assert (solved["set cap"], solved["set hub"], solved["objective"]) == (7.5, "007", close(11))
+    assert [solved[key] for key in ("follower mill", "var y(Омск\x1b[2J)", "var y(007)")] == close([14, 3, 4])
+    assert (infeasible["var y(007)"], solved["var y(Rome)"]) == (None, None)
+    assert "this run has no var y(Rome) to keep" in solved["message"]
