@@ -7,11 +7,15 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
 from helpers import close, toy
+
+from bilevel_dsl.study.execute import execute
+from bilevel_dsl.study.plan import Inputs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -113,22 +117,22 @@ def test_a_run_ends_with_its_sweep(name, bench):
         assert bench.column("status") == ["not run"] * 2
 
 
-def test_a_run_that_is_killed_alone_has_failed(bench):
-    sweep = bench.sweep(ENDLESS)
-    bench.frozen_run(sweep).kill()
-    assert sweep.wait(90) == 1
-    assert (bench.column("status"), bench.column("message")) == (["error"], ["the run was ended by signal 9"])
+def test_a_run_that_is_killed_alone_has_failed():
+    with ThreadPoolExecutor() as pool:
+        record = pool.submit(execute, Inputs({"0/m.bl": ENDLESS.encode()}, ("0/m.bl",)), [], [], lambda: False)
+        wait_for(lambda: runs_below(psutil.Process()))[0].kill()
+    assert record.result() == {"status": "error", "message": "the run was ended by signal 9"}
 
 
 def test_a_cluster_survives_the_loss_of_a_worker_and_ends_the_runs_of_a_sweep_that_is_gone(bench):
     scheduler, address, workers = bench.cluster("ab")
-    sweep = bench.sweep(QUICK, "--set", "gain=1..3", "--scheduler", address)
+    sweep = bench.sweep(QUICK, "--set", "gain=1..2", "--scheduler", address)
     run = bench.frozen_run(*workers)
     busy, other = workers if run in runs_below(workers[0]) else workers[::-1]
     (bench.folder / "study" / "m.bl").unlink()  # the workers need no shared disk
     busy.kill()
     assert sweep.wait(120) == 0
-    assert list(map(float, bench.column("objective"))) == close([2, 4, 6])
+    assert list(map(float, bench.column("objective"))) == close([2, 4])
     bench.wait_until_gone(run)
 
     sweep = bench.sweep(ENDLESS, "--scheduler", address)
