@@ -18,8 +18,8 @@ docs: $(VENV)/.installed-dev
 # Each dependency at the minimum that pyproject.toml states. Not gurobipy: an old release's own licence has expired.
 test-oldest:
 	$(PYTHON) -m venv $(VENV)-oldest
-	sed -n '/^dependencies/,/^]/p' pyproject.toml | grep -oE '"[a-z0-9]+>=[0-9.]+"' | tr -d '"' | sed 's/>=/==/' > $(VENV)-oldest/pins.txt
-	$(VENV)-oldest/bin/pip install -q -c $(VENV)-oldest/pins.txt -e ".[gurobi]" pytest pytest-timeout pytest-xdist
+	sed -n '/^dependencies/,/^]/p' pyproject.toml | grep -oE '"[a-z0-9-]+>=[0-9.]+"' | tr -d '"' | sed 's/>=/==/' > $(VENV)-oldest/pins.txt
+	$(VENV)-oldest/bin/pip install -q -c $(VENV)-oldest/pins.txt -e ".[gurobi]" pytest pytest-timeout pytest-xdist xlwt
 	$(VENV)-oldest/bin/pytest -q -n auto tests/solvers tests/truth/test_known_answers.py tests/response tests/data tests/cli
 
 lint: $(VENV)/.installed-dev

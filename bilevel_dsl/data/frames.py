@@ -4,14 +4,13 @@ pandas is never imported here, since that is slow: whoever passes one of its obj
 """
 
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilevel_dsl.data.grid import Grid, as_cell, grid_of
-from bilevel_dsl.data.headers import label_names
+from bilevel_dsl.data.grid import Grid, as_cell, grid_of_values
+from bilevel_dsl.data.headers import HeaderNames, label_names
 from bilevel_dsl.data.table import (
     NUMERIC_KINDS,
     Axis,
@@ -23,7 +22,7 @@ from bilevel_dsl.data.table import (
     positional_axis,
 )
 from bilevel_dsl.language import ast
-from bilevel_dsl.problem.errors import ModelError, Source, Span
+from bilevel_dsl.problem.errors import Diagnostic, ModelError, Source, Span
 
 
 class _Level(NamedTuple):
@@ -51,9 +50,8 @@ def frame_grid(name: str, frame: Any) -> Grid:
     if _index_holds_labels(frame):
         frame = _with_index_as_columns(frame)
     body = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = ([as_cell(value) for value in row] for row in [list(frame.columns), *body])
     source = Source(f"<frame {name}>" if name else "<frame>")
-    return grid_of(name, source, enumerate(rows, 1))
+    return grid_of_values(name, source, [list(frame.columns), *body])
 
 
 def _index_holds_labels(frame: Any) -> bool:
@@ -82,28 +80,32 @@ def _labels(values: Any) -> list[str]:
     return [as_label(as_cell(value)) for value in values.tolist()]
 
 
-def is_long(node: ast.Param, value: Any) -> bool:
+def is_long(names: HeaderNames, node: ast.Param, value: Any) -> bool:
     """Whether the parameter's labels stand in columns of a frame, so that it is to be read as a grid."""
     if value.ndim == 1:
         return False
     titles = {str(title).strip().casefold() for title in value.columns}
     if any(name.casefold() in titles for name in (*node.domain.names, node.name)):
         return True
+    if _is_default(value.index) and any(names.param(str(title)) is node for title in value.columns):
+        return True
     starts_with_text = len(titles) > 0 and not _is_numeric(value.dtypes.iloc[0])
     return starts_with_text and len(titles) > bool(node.within) and _is_default(value.index)
 
 
-def frame_members(node: ast.Set, value: Any) -> list[Any]:
+def frame_members(names: HeaderNames, node: ast.Set, value: Any) -> list[Any]:
     """A set's members as a list. Of a frame that has a column for each index, only those columns count."""
     if value.ndim == 1:
         return value.tolist()
-    names = list(label_names(node))
-    if set(names) <= set(value.columns):
-        value = value[names]
+    columns = names.named_positions(list(map(as_cell, value.columns)), node)
+    if len(columns) == len(label_names(node)):
+        value = value.iloc[:, [columns[position] for position in sorted(columns)]]
     return value.astype(object).to_numpy().tolist()
 
 
-def frame_table(node: ast.Param, value: Any, span: Span | None) -> Table:
+def frame_table(
+    names: HeaderNames, node: ast.Param, value: Any, span: Span | None, warnings: list[Diagnostic]
+) -> Table:
     """A parameter's entries from a series, a bare `Index` of values, or a wide frame."""
     indices = node.domain.names
     if not hasattr(value, "index"):  # a bare `Index`
@@ -112,7 +114,11 @@ def frame_table(node: ast.Param, value: Any, span: Span | None) -> Table:
     if len(levels) != len(indices):
         mend = f"Index it by {', '.join(indices)}." if indices else "Give one number."
         raise ModelError(f"the data for '{node.name}' has {len(levels)} indices, not {len(indices)}", span, mend)
-    axes = _in_declared_order(levels, indices)
+    axes = _in_declared_order(names, node, levels)
+    titles = [as_label(level.name) for level in levels if level.name is not None]
+    if len(indices) - len(names.named_positions(titles, node)) > 1 and len(titles) > 1:
+        message = f"for '{node.name}', read the levels {', '.join(titles)} as {', '.join(indices)}, by position alone"
+        warnings.append(Diagnostic(message, span, "Name the levels after the indices."))
     if node.within:
         cells = value.astype(object).where(value.notna(), "").to_numpy().ravel()
         places, labels = coded_labels(_labels(cells))
@@ -150,10 +156,8 @@ def _levels_of_entries(value: Any, arity: int) -> list[_Level]:
     ]
 
 
-def _in_declared_order(levels: list[_Level], indices: Sequence[str]) -> tuple[Axis, ...]:
-    """A level that has an index's name goes to that index's place. The others fill the remaining places in order."""
-    if len(set(indices)) < len(indices):  # as in distance(i,i), where names settle nothing
-        return tuple(level.axis for level in levels)
-    named = {name: axis for name, axis in levels if name in indices}
-    others = (axis for name, axis in levels if named.get(name) is not axis)
-    return tuple(named[index] if index in named else next(others) for index in indices)
+def _in_declared_order(names: HeaderNames, node: ast.Param, levels: list[_Level]) -> tuple[Axis, ...]:
+    """A level that names an index goes to that index's place. The others fill the remaining places in order."""
+    named = names.named_positions([as_cell(level.name) for level in levels], node)
+    others = (number for number in range(len(levels)) if number not in named.values())
+    return tuple(levels[named[at] if at in named else next(others)].axis for at in range(len(levels)))

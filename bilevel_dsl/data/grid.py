@@ -2,31 +2,38 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from bilevel_dsl.data.table import Axis
+from bilevel_dsl.data.table import PADDING
 from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.errors import Source, Span
 
 Cell = str | float  # "" is empty; only a workbook or a frame has cells that are numbers already
 Place = tuple[int, int]  # a row and a column of a grid, counted from 0
 
+UNCALCULATED = "#UNCALCULATED"  # stands for a formula with no saved value
+ERROR_VALUES = frozenset(
+    {UNCALCULATED, "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!", "#ERROR!"}
+)
+
 _EXACT_INTEGERS = 2**53  # a float holds every whole number below this; a larger one stays text, to keep its digits
+_LETTERS = 26
 
 
-@dataclass(frozen=True)
-class Column(Sequence[Place]):
-    """Places down one column, without a tuple for each."""
+class Area(NamedTuple):
+    """A rectangle of cells in a source, counted from 1, with both ends included."""
 
-    rows: Sequence[int]
-    column: int
+    top: int
+    left: int
+    bottom: int
+    right: int
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, entry: Any) -> Any:
-        return self.rows[entry], self.column
+    def __str__(self) -> str:
+        """As a spreadsheet writes it, such as `B2:D9`."""
+        first = f"{column_letters(self.left)}{self.top}"
+        last = f"{column_letters(self.right)}{self.bottom}"
+        return first if first == last else f"{first}:{last}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +45,10 @@ class Grid:
     rows: list[list[Cell]]
     source_lines: list[int]  # each row's line in the source, counted from 1
     source_columns: list[int]  # each column's number in the source, counted from 1
+    record_numbers: list[int]  # each row's place among the records; a quoted cell of a CSV file may take several lines
     separator: str = ""  # of a CSV file
-    axes: dict[Column, Axis] = field(default_factory=dict)  # the columns of labels read so far, which tables share
+    merged: Sequence[Area] = ()
+    is_hidden: bool = False
 
     def at(self, row: int, column: int = 0) -> Span:
         """The cell's place in the source. A column beyond the last counts as the last."""
@@ -52,35 +61,53 @@ class Grid:
         """The cell's content, which is "" beyond the end of its row."""
         return self.rows[row][column] if column < len(self.rows[row]) else ""
 
-    def cells(self, places: Sequence[Place]) -> list[Cell]:
-        if not isinstance(places, Column):
-            return [self.cell(*place) for place in places]
-        column = places.column
-        return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, places.rows)]
-
 
 def cell_span(source: Source, line: int, column: int) -> Span:
     """A span of length 0, which messages show as a row and a column of a table."""
     return Span(source, line, column, length=0)
 
 
+def column_letters(number: int) -> str:
+    """A spreadsheet's name for a column: A for 1, AA for 27."""
+    letters = ""
+    while number:
+        number, last = divmod(number - 1, _LETTERS)
+        letters = chr(ord("A") + last) + letters
+    return letters
+
+
+def column_number(letters: str) -> int:
+    """The inverse of `column_letters`."""
+    number = 0
+    for letter in letters:
+        number = number * _LETTERS + ord(letter) - ord("A") + 1
+    return number
+
+
+def require_few_cells(count: int, source: Source) -> None:
+    mend = "Split it, delete stray cells far from the table, or use JSON."
+    limits.within_limit(count, limits.TABLE_CELLS, "cells in the table", Span(source), mend)
+
+
 def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Cell]]], separator: str = "") -> Grid:
     """The grid of some records, each a line number and its cells. Spaces around a cell are dropped."""
     rows = []
     lines = []
+    numbers = []
     filled_columns: set[int] = set()
     filled_from_left = 0  # so many of the first columns are known to be filled
     size = 0
-    for line, cells in records:
+    for number, (line, cells) in enumerate(records):
         size += len(cells) + 1  # an empty line counts too, or a file of them would have no limit
         if size > limits.TABLE_CELLS:
-            limits.within_limit(size, limits.TABLE_CELLS, "cells in the table", Span(source), "Split it, or use JSON.")
-        row = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+            require_few_cells(size, source)
+        row = [cell.strip(PADDING) if isinstance(cell, str) else cell for cell in cells]
         while row and row[-1] == "":
             row.pop()
         if row:
             rows.append(row)
             lines.append(line)
+            numbers.append(number)
             if len(row) > filled_from_left:
                 filled_columns.update(column for column, cell in enumerate(row) if cell != "")
                 while filled_from_left in filled_columns:
@@ -96,8 +123,16 @@ def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Cel
         rows=rows,
         source_lines=lines,
         source_columns=[column + 1 for column in columns],
+        record_numbers=numbers,
         separator=separator,
     )
+
+
+def grid_of_values(name: str, source: Source, rows: Iterable[Sequence[Any]], first_line: int = 1) -> Grid:
+    """The grid of rows of Python's values, as a workbook, a frame or a Parquet file gives them."""
+    plain = (str, float)
+    cells = ([value if type(value) in plain else as_cell(value) for value in row] for row in rows)
+    return grid_of(name, source, enumerate(cells, first_line))
 
 
 def as_cell(value: Any) -> Cell:

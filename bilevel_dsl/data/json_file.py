@@ -3,9 +3,11 @@
 import json
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from bilevel_dsl.data.nested import Pairs
+from bilevel_dsl.data.records import is_list_of_records
 from bilevel_dsl.problem.errors import ModelError, Source, Span
 
 
@@ -30,8 +32,13 @@ def parse_json(source: Source, make_object: Callable[[Any], Any] = dict) -> Any:
 
 
 def read_json(source: Source) -> list[JsonEntry]:
-    """The entries of a data file, in its order. The objects inside them are `Pairs`."""
+    """The entries of a data file, in its order. The objects inside them are `Pairs`.
+
+    A file that is one list of records is one entry, under the file's name.
+    """
     content = parse_json(source, Pairs)
+    if is_list_of_records(content):
+        return [JsonEntry(Path(source.name).name.split(".")[0], content, Span(source))]
     if not isinstance(content, Pairs):
         mend = 'Write one key for each set or parameter: {"i": ["a", "b"], "cost": [3, 5]}.'
         raise ModelError("a data file holds one JSON object", source.at(0), mend)

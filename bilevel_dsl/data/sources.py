@@ -2,32 +2,27 @@
 
 import gc
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeAlias
 
-from bilevel_dsl.data import frames
-from bilevel_dsl.data.csv_file import CSV_SUFFIXES, read_csv
-from bilevel_dsl.data.grid import Grid
-from bilevel_dsl.data.headers import label_names
-from bilevel_dsl.data.json_file import read_json
-from bilevel_dsl.data.layout import Layout
-from bilevel_dsl.data.nested import member_table, parameter_table
-from bilevel_dsl.data.table import Table, as_label
-from bilevel_dsl.data.text import encoding_warnings, read_source
-from bilevel_dsl.data.workbook import WORKBOOK_SUFFIXES, read_workbook
+import numpy as np
+
+from bilevel_dsl.data.findings import Claim, Findings, Found
+from bilevel_dsl.data.headers import HeaderNames, label_names, takes_data
+from bilevel_dsl.data.known import KnownMembers, labels_by_set
+from bilevel_dsl.data.pieces import Named, Piece, SourceReader, data_files
+from bilevel_dsl.data.respelling import Respelling
+from bilevel_dsl.data.table import Table, as_label, joined, without_repeats
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, raise_all, suggest
 
-DataSource: TypeAlias = str | PathLike[str] | Mapping[str, Any]
-_NamedTables: TypeAlias = Iterator[tuple[str, Table]]
+__all__ = ["DataSource", "Dataset", "data_files", "gather"]
 
-_DATA_SUFFIXES = (*CSV_SUFFIXES, *WORKBOOK_SUFFIXES, ".json")
-_UNREADABLE_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
-_SKIPPED_PREFIXES = (".", "~$")  # hidden files, and the lock files of spreadsheet programs
+DataSource: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
 
 @dataclass
@@ -37,6 +32,7 @@ class Dataset:
     tables: dict[str, Table] = field(default_factory=dict)
     overrides: dict[str, float | str] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
+    titles: list[tuple[Span, str]] = field(default_factory=list)  # the cells that were read as the titles of tables
 
 
 def gather(
@@ -48,21 +44,21 @@ def gather(
     given twice is an error.
     """
     dataset = Dataset(overrides={name: _override(model, name, value) for name, value in overrides.items()})
-    reader = _SourceReader(model, dataset.warnings, encoding)
-    for source in sources:
-        from_this_source: dict[str, Table] = {}
-        with _without_collection():
-            tables = list(reader.tables(source))
-        for name, table in tables:
-            if name in from_this_source:
-                message = f"'{name}' is also given at {from_this_source[name].locate(0, None)}"
-                reader.faults.append(Diagnostic(message, table.locate(0, None), "Keep one of the two."))
-            elif name in dataset.tables:
-                message = f"'{name}' replaces the data given for it earlier"
-                dataset.warnings.append(Diagnostic(message, table.locate(0, None)))
-            from_this_source[name] = table
-        dataset.tables |= from_this_source
-    raise_all(reader.faults)
+    names = HeaderNames(model)
+    reader = SourceReader(names, encoding, dataset.warnings)
+    with _without_collection():
+        findings = _findings(names, [list(reader.pieces(source)) for source in sources])
+        for of_source in findings:
+            for each in of_source:
+                dataset.warnings += each.warnings
+                dataset.titles += each.titles
+                reader.faults += each.faults
+            _take(dataset, of_source, reader.faults)
+        raise_all(reader.faults)
+        _drop_empty_lists(model, dataset.tables)
+        Respelling(model, dataset.tables, dataset.warnings).apply()
+    _doubt_scalars_as_labels(names, dataset)
+    dataset.warnings = list(dict.fromkeys(dataset.warnings))
     return dataset
 
 
@@ -78,96 +74,116 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def data_files(path: Path) -> list[Path]:
-    """The data files in a folder, in order of name. Any other path stands for itself."""
-    if not path.is_dir():
-        return [path]
-    try:
-        files = sorted(file for file in path.iterdir() if _is_data_file(file))
-    except OSError as error:
-        raise ModelError(f"cannot read {path}: {error.strerror}", mend="Name a folder that is readable.") from None
-    if not files:
-        mend = f"Put files of these kinds in it: {', '.join(_DATA_SUFFIXES)}."
-        raise ModelError(f"the folder {path} holds no data", mend=mend)
-    return files
+def _findings(names: HeaderNames, sources: list[list[Piece]]) -> list[list[Findings]]:
+    """What each piece gives. A grid that left doubts is read again, with the members that the other tables show."""
+    known = KnownMembers(names.model)
+    readers = [[_reader_of(names, piece) for piece in pieces] for pieces in sources]
+    findings = [[read(known) for read in of_source] for of_source in readers]
+    if not any(each.has_doubts for of_source in findings for each in of_source):
+        return findings
+    latest = {found.name: found for of_source in findings for each in of_source for found in each.found}
+    for found in latest.values():
+        if not found.is_guessed:
+            for root, _, labels in labels_by_set(names.model, names.symbols[found.name], found.table):
+                sure = [label for label in labels if label not in found.doubted_labels]
+                is_list = root == found.name and bool(sure) and not found.doubted_labels and found.claim > Claim.ASIDE
+                known.add(root, sure, is_all=is_list)
+    return [
+        [read(known) if first.has_doubts else first for read, first in zip(*of_source)]
+        for of_source in zip(readers, findings)
+    ]
 
 
-def _is_data_file(path: Path) -> bool:
-    return path.suffix.lower() in _DATA_SUFFIXES and not path.name.startswith(_SKIPPED_PREFIXES)
+def _reader_of(names: HeaderNames, piece: Piece) -> Callable[[KnownMembers], Findings]:
+    if isinstance(piece, Named):
+        return lambda known: Findings([Found(piece.name, piece.table)])
+    from bilevel_dsl.data.layout.choose import Layout  # a model with JSON data, or with none, does without
+
+    layout = Layout(names, piece.grid)
+
+    def read(known: KnownMembers) -> Findings:
+        findings = layout.read(known)
+        wanted = [found for found in findings.found if found.name == piece.only or not piece.only]
+        findings.found = _with_parts_joined(names, wanted)
+        return findings
+
+    return read
 
 
-class _SourceReader:
-    """Turns sources into tables. A fault in one file, sheet or key goes into `faults`, and the next is still read.
+def _with_parts_joined(names: HeaderNames, tables: list[Found]) -> list[Found]:
+    """A table may go on under a repeated header. An entry that two parts both have is refused later."""
+    parts: dict[tuple[str, Claim, int], list[Found]] = defaultdict(list)
+    for number, found in enumerate(tables):
+        parts[found.name, found.claim, 0 if found.table.axes else number].append(found)
+    whole = []
+    for (name, claim, _), of_name in parts.items():
+        table = of_name[0].table if len(of_name) == 1 else joined([part.table for part in of_name])
+        if len(of_name) > 1 and isinstance(names.symbols[name], ast.Set):
+            table = without_repeats(table)
+        doubted = frozenset().union(*(part.doubted_labels for part in of_name))
+        whole.append(Found(name, table, claim, any(part.is_guessed for part in of_name), doubted))
+    return whole
 
-    The `_read` methods are generators: nothing is read, and so nothing is raised, until `_noting_faults` runs them.
-    """
 
-    def __init__(self, model: ast.Model, warnings: list[Diagnostic], encoding: str | None) -> None:
-        self._encoding = encoding
-        self._model = model
-        self._warnings = warnings
-        self.faults: list[Diagnostic] = []
+def _take(dataset: Dataset, findings: list[Findings], faults: list[Diagnostic]) -> None:
+    """Add one source's tables to the dataset. Of two for one name the firmer counts, and two equals are a fault."""
+    candidates: dict[str, list[Found]] = defaultdict(list)
+    for each in findings:
+        for found in each.found:
+            candidates[found.name].append(found)
+    for name, tables in candidates.items():
+        best = max(tables, key=lambda found: found.claim)
+        earlier = dataset.tables.get(name)
+        chosen = earlier if earlier is not None and best.claim == Claim.ASIDE else best.table
+        for found in tables:
+            if found.table is chosen:
+                continue
+            place = found.table.locate(0, None)
+            if found.claim == best.claim and chosen is best.table:
+                message = f"'{name}' is also given at {chosen.locate(0, None)}"
+                faults.append(Diagnostic(message, place, "Keep one of the two."))
+            else:
+                message = f"{found.table.origin} is not read, since '{name}' is taken from {chosen.origin}"
+                dataset.warnings.append(Diagnostic(message, place, "Delete the one that is out of date."))
+        if earlier is not None and chosen is not earlier:
+            dataset.warnings.append(
+                Diagnostic(f"'{name}' replaces the data given for it earlier", chosen.locate(0, None))
+            )
+        dataset.tables[name] = chosen
 
-    def tables(self, source: Any) -> _NamedTables:
-        if isinstance(source, Mapping):
-            for name, value in source.items():
-                yield from self._noting_faults(self._read_named_value(str(name), value, None))
-        elif isinstance(source, str | PathLike):
-            for path in data_files(Path(source)):
-                yield from self._noting_faults(self._read_file(path))
-        elif frames.is_pandas(source) and source.ndim == 2:
-            grid = frames.frame_grid("", source)
-            yield from self._noting_faults(self._read_grid(grid))
-        else:
-            raise ModelError(f"a {type(source).__name__} is not data", mend="Give a path, or a dictionary by name.")
 
-    def _noting_faults(self, tables: _NamedTables) -> _NamedTables:
-        try:
-            yield from tables
-        except ModelError as error:
-            self.faults += error.diagnostics
+def _drop_empty_lists(model: ast.Model, tables: dict[str, Table]) -> None:
+    """A set's sheet that was left empty, as a template's may be, leaves its members to the tables that have some."""
+    for name, table in list(tables.items()):
+        if isinstance(model.symbols[name], ast.Set) and not len(table.values) and not model.is_subset(name):
+            nodes = ((model.symbols[other], given) for other, given in tables.items())
+            uses = (
+                use
+                for node, given in nodes
+                if isinstance(node, ast.Set | ast.Param)
+                for use in labels_by_set(model, node, given)
+            )
+            if any(root == name and labels for root, _, labels in uses):
+                del tables[name]
 
-    def _read_file(self, path: Path) -> _NamedTables:
-        """A file whose suffix is not a table's is read as JSON."""
-        suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-        if suffix in _UNREADABLE_SPREADSHEETS:
-            raise ModelError(f"{path} is in a format that cannot be read", mend="Save it as .xlsx or as CSV.")
-        if suffix in WORKBOOK_SUFFIXES:
-            for sheet in read_workbook(path):
-                yield from self._noting_faults(self._read_grid(sheet))
-        elif suffix in CSV_SUFFIXES:
-            grid = read_csv(path, self._encoding)
-            self._warnings += encoding_warnings(grid.source)
-            yield from self._read_grid(grid)
-        else:
-            source = read_source(path, encoding=self._encoding)
-            self._warnings += encoding_warnings(source)
-            for name, value, span in read_json(source):
-                yield from self._noting_faults(self._read_named_value(name, value, span))
 
-    def _read_grid(self, grid: Grid) -> _NamedTables:
-        yield from Layout(self._model, grid, self._warnings).tables()
-
-    def _read_named_value(self, name: str, value: Any, span: Span | None) -> _NamedTables:
-        """What a dictionary or a JSON file has under one key."""
-        node = self._model.symbols.get(name)
-        if not isinstance(node, ast.Set | ast.Param):
-            known = [other.name for other in self._model.declarations if not isinstance(other, ast.Alias)]
-            mend = suggest(name, known, "It is not used.")
-            self._warnings.append(Diagnostic(f"the model has no set or parameter '{name}'", span, mend))
-            return
-        span = span or node.span  # a Python object has no place, so messages point at the declaration
-        if isinstance(node, ast.Set):
-            members = frames.frame_members(node, value) if frames.is_pandas(value) else value
-            yield name, member_table(name, members, len(label_names(node)), span)
-        elif not frames.is_pandas(value):
-            yield name, parameter_table(self._model, node, value, span)
-        elif frames.is_long(node, value):
-            for found, table in self._read_grid(frames.frame_grid(name, value)):
-                if found == name:  # the frame may have columns for other parameters too
-                    yield name, table
-        else:
-            yield name, frames.frame_table(node, value, span)
+def _doubt_scalars_as_labels(names: HeaderNames, dataset: Dataset) -> None:
+    """A scalar written directly below a table is read as one more label, and would then take its default."""
+    given = dataset.tables.keys() | dataset.overrides.keys()
+    scalars = [node for node in names.symbols.values() if names.scalar(node.name) and takes_data(node)]
+    wanted = {node.name.casefold(): node.name for node in scalars if node.name not in given}
+    for name, table in dataset.tables.items() if wanted else ():
+        for axis, labels in enumerate(table.axes):
+            is_listed = names.model.root(label_names(names.symbols[name])[axis]) in dataset.tables.keys() - {name}
+            last = range(len(labels.keys))[-len(wanted) :] if not is_listed else ()
+            for code in (0, *last) if last else ():
+                label = str(labels.keys[code])
+                place = table.locate(int(np.argmax(labels.codes == code)), axis)
+                if label.casefold() in wanted and place and place.is_cell:
+                    message = (
+                        f"'{label}' is read as a label of '{name}', and not as the scalar '{wanted[label.casefold()]}'"
+                    )
+                    dataset.warnings.append(Diagnostic(message, place, "Give scalars a sheet or a file of their own."))
 
 
 def _override(model: ast.Model, name: str, value: Any) -> float | str:

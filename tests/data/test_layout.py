@@ -58,7 +58,8 @@ def test_an_empty_cell_is_never_zero(tmp_path):
     ("text", "words"),
     [
         ("i,j,cost,costs\na,b,1,2\n", "'costs' is not used"),
-        (WIDE + "Total,-1.5,2000.25\n", "'Total' is read as a member"),
+        (WIDE + "Total,-1.5,2000.25\n", "'Total' holds sums"),
+        (WIDE + "Total,7,8\n", "'Total' is read as a member"),
         ("north,south\n1.5,2\n3,4\n", "read as labels"),
         ("i,j,cost\n", "no rows"),
     ],

@@ -1,0 +1,88 @@
+"""Rows and columns of totals, which are no members."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bilevel_dsl.data.grid import Cell
+from bilevel_dsl.data.layout.block import Cells, Mask
+from bilevel_dsl.data.layout.reading import Reading
+from bilevel_dsl.data.numbers import numbers_of
+from bilevel_dsl.data.text import excerpt
+from bilevel_dsl.problem.errors import ModelError, Span
+
+_TOTAL = re.compile(
+    r"(?:(?:grand|sub|row|column)[ -]?)?(?:totale?s?|totaal|sum|summe|somme|suma|gesamt(?:summe)?|average|avg|mean"
+    r"|итого|всего|合计|合計|σ)\b|all$|.*\s(?:sub)?total$",
+    re.IGNORECASE,
+)
+_CHECKED_LABELS = 50  # further labels are judged as the last of these was, or a table of subtotals would be slow
+_ROUNDING = 0.005  # the share by which a sum of rounded numbers may be off
+
+
+def is_total(label: Cell) -> bool:
+    return isinstance(label, str) and _TOTAL.match(label) is not None
+
+
+def find_sums(
+    reading: Reading, indices: Sequence[str], labels: Cells, values: Cells, span_at: Callable[[int, int], Span]
+) -> Mask:
+    """Which lines hold sums. Each line has a row of `labels`, one for each index, and a row of `values`.
+
+    A label such as Total stays a member if the set is known to have it, or if its numbers are no sums.
+    """
+    are_totals = np.zeros(labels.shape, bool)
+    for position, index in enumerate(indices):
+        column = labels[:, position].tolist()
+        totals = {label for label in set(column) if is_total(label) and not reading.known.has(index, str(label))}
+        if totals:
+            are_totals[:, position] = list(map(totals.__contains__, column))
+    is_candidate = np.asarray(are_totals.any(axis=1))
+    holds_sums: dict[str, bool] = {}
+    are_sums = np.zeros(len(labels), bool)
+    verdict = False
+    for line in np.flatnonzero(is_candidate).tolist():
+        position = int(np.argmax(are_totals[line]))
+        label = labels[line, position]
+        if label not in holds_sums and len(holds_sums) < _CHECKED_LABELS:
+            is_no_member = reading.known.excludes(indices[position], label) or "" in labels[line].tolist()
+            verdict = is_no_member or _adds_up(labels, values, are_totals, line)
+            _report(reading, label, verdict, span_at(line, position), is_first=verdict not in holds_sums.values())
+        are_sums[line] = holds_sums.setdefault(label, verdict)
+    return are_sums
+
+
+def _report(reading: Reading, label: str, holds_sums: bool, span: Span, *, is_first: bool) -> None:
+    reading.doubt_labels([label])
+    if holds_sums:
+        message = f"'{excerpt(label)}' holds sums, and is not read"
+        reading.warn(message, span, "If it is a member, list it in its set." if is_first else "")
+    else:
+        reading.warn(f"'{excerpt(label)}' is read as a member like the others", span, "If it holds sums, delete it.")
+
+
+def _adds_up(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
+    """Whether the line is the sum or the mean of those with its other labels, or of those since the last total."""
+    is_plain = ~np.asarray(are_totals.any(axis=1))
+    others = ~are_totals[line]
+    peers = is_plain & (labels[:, others] == labels[line, others]).all(axis=1)
+    run = np.zeros(len(labels), bool)
+    run[np.flatnonzero(~is_plain[:line]).max(initial=-1) + 1 : line] = True
+    for column in np.flatnonzero(values[line] != "")[:_CHECKED_LABELS]:
+        for group in (peers, run):
+            total, *parts = _numbers([values[line, column], *values[group, column].tolist()])
+            sums = (math.fsum(parts), math.fsum(parts) / len(parts)) if len(parts) > 1 else ()
+            if total != 0 and any(math.isclose(total, each, rel_tol=_ROUNDING) for each in sums):
+                return True
+    return False
+
+
+def _numbers(cells: list[Cell]) -> list[float]:
+    """The finite numbers of the cells, or a single 0 if any is not one."""
+    try:
+        numbers = numbers_of([cell for cell in cells if cell != ""], lambda entry: None, "")
+    except ModelError:
+        return [0.0]
+    return numbers.tolist() if np.isfinite(np.abs(numbers).sum()) else [0.0]

@@ -1,0 +1,43 @@
+"""One sheet's values, as a library gives them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from bilevel_dsl.data.grid import ERROR_VALUES, Area
+
+_OTHER_ERROR = "#ERROR!"
+
+
+@dataclass
+class RawSheet:
+    """Rows and columns are counted from 1, as the files count them."""
+
+    name: str
+    rows: list[list[Any]]
+    merged: list[Area]
+    is_hidden: bool
+
+    def value(self, row: int, column: int) -> Any:
+        is_inside = row <= len(self.rows) and column <= len(self.rows[row - 1])
+        return self.rows[row - 1][column - 1] if is_inside else ""
+
+    def put(self, row: int, column: int, value: Any) -> None:
+        self.rows.extend([] for _ in range(row - len(self.rows)))
+        cells = self.rows[row - 1]
+        cells.extend([""] * (column - len(cells)))
+        cells[column - 1] = value
+
+    def put_error(self, row: int, column: int, shown: str) -> None:
+        self.put(row, column, shown if shown in ERROR_VALUES else _OTHER_ERROR)
+
+    def pad(self, row: int, column: int, digits: int) -> None:
+        """The number 7 in the format 000 is shown as 007, and that is the label the user means."""
+        value = self.value(row, column)
+        if type(value) in (int, float) and float(value).is_integer():
+            self.put(row, column, str(int(value)).zfill(digits))
+
+
+def padded_digits(number_format: str) -> int:
+    """The digits of a format such as 000, or 0 for any other format."""
+    return len(number_format) if re.fullmatch("00+", number_format) else 0
