@@ -9,10 +9,12 @@ import typer
 
 from bilevel_dsl import __version__
 from bilevel_dsl.cli import common
+from bilevel_dsl.cli.check import check
 from bilevel_dsl.cli.emit import emit
 from bilevel_dsl.cli.examples import examples
 from bilevel_dsl.cli.solve import solve
 from bilevel_dsl.cli.sweep import sweep
+from bilevel_dsl.cli.template import template
 from bilevel_dsl.problem.errors import ModelError
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -32,35 +34,8 @@ def _root(
 
 
 app.command()(solve)
-
-
-@app.command()
-def check(
-    model: common.ModelPath,
-    data: common.Data = None,
-    overrides: common.Overrides = None,
-    aux: common.Aux = None,
-    encoding: common.Encoding = None,
-) -> None:
-    """Report errors in a model and its data, and warn of numbers that trouble solvers; solve nothing."""
-    from bilevel_dsl.analysis.ranges import range_warnings
-
-    with common.reporting():
-        problem = common.read(model, data, overrides, aux, encoding).check()
-        costs, owner = problem.follower_objectives.products, problem.column_owner
-        has_squares = ((owner[costs.left] == costs.row) & (owner[costs.right] == costs.row)).any()
-        has_worst_costs = len(costs) > 0 and problem.pessimistic.any()
-        if has_squares or has_worst_costs or len(problem.rows.products) or len(problem.dual_rows):
-            from bilevel_dsl.analysis.analyse import refuse_unsolvable_problem
-
-            refuse_unsolvable_problem(problem)  # it refuses the products and dual terms that no method can take
-        for warning in range_warnings(problem):
-            common.say(warning.render("warning"))
-    variables = sum(family.size for family in problem.column_families(duals=False))
-    constraints = sum(family.size for family in problem.row_names if not family.is_helper)
-    sizes = f"{variables:,} variables, {constraints:,} constraints"
-    followers = "1 follower" if problem.follower_count == 1 else f"{problem.follower_count:,} followers"
-    print(f"{model}: no errors; {sizes}, {followers}")
+app.command()(check)
+app.command()(template)
 
 
 @app.command()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.errors import Diagnostic, ModelError
 
 if TYPE_CHECKING:
     from bilevel_dsl.instance.flat import FlatInstance
@@ -64,6 +64,11 @@ Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", h
 def say(text: str) -> None:
     """Print to standard error, which takes everything but a command's result."""
     print(text, file=sys.stderr, flush=True)
+
+
+def say_warnings(warnings: list[Diagnostic]) -> None:
+    for warning in warnings:
+        say(warning.render("warning"))
 
 
 @contextmanager
@@ -128,8 +133,7 @@ def read(
     from bilevel_dsl.instance.reading import read_model
 
     instance = read_model(model, list(data or ()), pairs("--set", overrides), aux, encoding)
-    for warning in instance.warnings:
-        say(warning.render("warning"))
+    say_warnings(instance.warnings)
     return instance
 
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from bilevel_dsl.data.grid import Grid, grid_of
@@ -41,9 +41,15 @@ def _likeliest_separator(source: Source) -> str:
 
 def _rows_of_equal_width(sample: Source, separator: str) -> int:
     """How many of the first rows have the commonest width. Rows that the separator does not cut are not counted."""
-    records = islice(_records(sample, separator), _SAMPLE_ROWS)
-    widths = Counter(len(cells) for _, cells in records if len(cells) > 1)
+    rows = (cells for _, cells in islice(_records(sample, separator), _SAMPLE_ROWS) if len(cells) > 1)
+    widths = Counter(len(cells) for cells in rows if separator != "," or not _has_decimal_commas(cells))
     return max(widths.values(), default=0)
+
+
+def _has_decimal_commas(cells: list[str]) -> bool:
+    """Whether a row that was cut at its commas has another separator, and digits on both sides of each comma."""
+    has_other = any(other in cell for cell in cells for other in _SEPARATORS.replace(",", ""))
+    return has_other and all(left[-1:].isdigit() and right[:1].isdigit() for left, right in pairwise(cells))
 
 
 def _records(source: Source, separator: str, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:

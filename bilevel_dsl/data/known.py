@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 
 from bilevel_dsl.data.headers import Symbol, label_names
@@ -55,12 +55,12 @@ def _keys_of(values: ast.Values, indices: Sequence[str]) -> Iterator[tuple[str, 
 
 
 class KnownMembers:
-    """A set is *listed* if all its members are known. Of any other, some may have been seen."""
+    """A set is *listed* if all its members are known. Of any other, some may have been seen in tables."""
 
     def __init__(self, model: ast.Model) -> None:
         self._model = model
-        self._lists: dict[str, list[Sequence[str]]] = defaultdict(list)
-        self._keys: dict[str, set[str]] = {}
+        self._labels: dict[str, dict[str, list[str]]] = defaultdict(dict)  # by set, and by the table that has them
+        self._keys: dict[tuple[str, str], set[str]] = {}
         self._listed: set[str] = set()
         self._ranges: dict[str, ast.Range] = {}
         written = written_labels(model)
@@ -68,16 +68,19 @@ class KnownMembers:
             if isinstance(node, ast.Set) and not node.domain.indices:
                 if isinstance(node.members, ast.Range):
                     self._ranges[node.name] = node.members
-                self.add(node.name, written.get(node.name, ()), is_all=node.members is not None)
+                self.add(node.name, node.name, written.get(node.name, []), is_all=node.members is not None)
 
-    def add(self, root: str, labels: Sequence[str], *, is_all: bool = False) -> None:
-        if root not in self._listed and (labels or is_all):
-            self._keys.pop(root, None)
-            self._lists[root] = [labels] if is_all else [*self._lists[root], labels]
-            self._listed |= {root} if is_all else set()
+    def add(self, root: str, table: str, labels: list[str], *, is_all: bool = False) -> None:
+        if root in self._listed or not (labels or is_all):
+            return
+        self._keys.pop((root, table), None)
+        if is_all:
+            self._listed.add(root)
+            self._labels[root].clear()
+        self._labels[root][table] = self._labels[root].get(table, []) + labels
 
     def knows(self, index: str) -> bool:
-        return bool(self._lists.get(self._model.root(index)))
+        return bool(self._labels[self._model.root(index)])
 
     def has(self, index: str, label: str) -> bool:
         """Whether the label, however it is spelled, is known to be a member."""
@@ -85,29 +88,30 @@ class KnownMembers:
         key = spelling_key(label)
         if root in self._ranges:
             return _is_within(self._ranges[root], key)
-        return key in self._keys_of(root)
+        return any(key in self._keys_of(root, table) for table in self._labels[root])
 
     def excludes(self, index: str, label: str) -> bool:
         """Whether the label is known to be no member."""
         return self._model.root(index) in self._listed and not self.has(index, label)
 
-    def fit(self, index: str, labels: Sequence[str]) -> Fit:
-        sample = labels[:_COMPARED_LABELS]
-        if not sample or not self.knows(index):
-            return Fit.OPEN
+    def fit(self, index: str, labels: Sequence[str], table: str) -> Fit:
+        """How some labels of `table` go with a set. That table's own first reading is no evidence."""
         root = self._model.root(index)
-        members = sum(self.has(root, label) for label in sample)
-        if root in self._listed:
-            return Fit.GOOD if members == len(sample) else Fit.BAD
+        sample = labels[:_COMPARED_LABELS]
+        if sample and root in self._listed:
+            return Fit.GOOD if all(self.has(root, label) for label in sample) else Fit.BAD
+        seen = [self._keys_of(root, other) for other in self._labels[root] if other != table]
+        if not sample or not seen:
+            return Fit.OPEN
+        members = sum(any(key in keys for keys in seen) for key in map(spelling_key, sample))
         if members == 0:
             return Fit.BAD
-        return Fit.GOOD if 2 * members > min(len(sample), len(self._keys_of(root))) else Fit.OPEN
+        return Fit.GOOD if 2 * members > min(len(sample), max(map(len, seen))) else Fit.OPEN
 
-    def _keys_of(self, root: str) -> set[str]:
-        if root not in self._keys:
-            labels: Iterable[str] = {label for labels in self._lists.get(root, ()) for label in labels}
-            self._keys[root] = set(map(spelling_key, labels))
-        return self._keys[root]
+    def _keys_of(self, root: str, table: str) -> set[str]:
+        if (root, table) not in self._keys:
+            self._keys[root, table] = set(map(spelling_key, self._labels[root][table]))
+        return self._keys[root, table]
 
 
 def _is_within(members: ast.Range, key: str) -> bool:

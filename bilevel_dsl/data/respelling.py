@@ -82,7 +82,9 @@ class Respelling:
             alike[key].append(label)
         for use in uses:
             use.is_order_guessed |= listing.is_order_guessed
-            strangers = ((label, alike[key]) for label, key in zip(use.labels, use.spelling_keys()) if label not in members)
+            strangers = (
+                (label, alike[key]) for label, key in zip(use.labels, use.spelling_keys()) if label not in members
+            )
             matches = {label: found[0] for label, found in strangers if len(set(found)) == 1}
             self._rename(root, use, {label: new for label, new in matches.items() if not _are_codes(label, new)})
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
 
-import numpy as np
-
+from bilevel_dsl.data.doubts import headers_as_labels, scalars_as_labels, unshared_labels
 from bilevel_dsl.data.findings import Claim, Findings, Found
-from bilevel_dsl.data.headers import HeaderNames, label_names, takes_data
+from bilevel_dsl.data.headers import HeaderNames
 from bilevel_dsl.data.known import KnownMembers, labels_by_set
 from bilevel_dsl.data.pieces import Named, Piece, SourceReader, data_files
 from bilevel_dsl.data.respelling import Respelling
@@ -55,9 +54,11 @@ def gather(
                 reader.faults += each.faults
             _take(dataset, of_source, reader.faults)
         raise_all(reader.faults)
-        _drop_empty_lists(model, dataset.tables)
+        _drop_empty_lists(names, dataset.tables)
         Respelling(model, dataset.tables, dataset.warnings).apply()
-    _doubt_scalars_as_labels(names, dataset)
+        dataset.warnings += scalars_as_labels(names, dataset.tables, dataset.overrides)
+        dataset.warnings += headers_as_labels(names, dataset.tables)
+        dataset.warnings += unshared_labels(names, dataset.tables)
     dataset.warnings = list(dict.fromkeys(dataset.warnings))
     return dataset
 
@@ -87,7 +88,7 @@ def _findings(names: HeaderNames, sources: list[list[Piece]]) -> list[list[Findi
             for root, _, labels in labels_by_set(names.model, names.symbols[found.name], found.table):
                 sure = [label for label in labels if label not in found.doubted_labels]
                 is_list = root == found.name and bool(sure) and not found.doubted_labels and found.claim > Claim.ASIDE
-                known.add(root, sure, is_all=is_list)
+                known.add(root, found.name, sure, is_all=is_list)
     return [
         [read(known) if first.has_doubts else first for read, first in zip(*of_source)]
         for of_source in zip(readers, findings)
@@ -152,38 +153,13 @@ def _take(dataset: Dataset, findings: list[Findings], faults: list[Diagnostic]) 
         dataset.tables[name] = chosen
 
 
-def _drop_empty_lists(model: ast.Model, tables: dict[str, Table]) -> None:
+def _drop_empty_lists(names: HeaderNames, tables: dict[str, Table]) -> None:
     """A set's sheet that was left empty, as a template's may be, leaves its members to the tables that have some."""
-    for name, table in list(tables.items()):
-        if isinstance(model.symbols[name], ast.Set) and not len(table.values) and not model.is_subset(name):
-            nodes = ((model.symbols[other], given) for other, given in tables.items())
-            uses = (
-                use
-                for node, given in nodes
-                if isinstance(node, ast.Set | ast.Param)
-                for use in labels_by_set(model, node, given)
-            )
-            if any(root == name and labels for root, _, labels in uses):
-                del tables[name]
-
-
-def _doubt_scalars_as_labels(names: HeaderNames, dataset: Dataset) -> None:
-    """A scalar written directly below a table is read as one more label, and would then take its default."""
-    given = dataset.tables.keys() | dataset.overrides.keys()
-    scalars = [node for node in names.symbols.values() if names.scalar(node.name) and takes_data(node)]
-    wanted = {node.name.casefold(): node.name for node in scalars if node.name not in given}
-    for name, table in dataset.tables.items() if wanted else ():
-        for axis, labels in enumerate(table.axes):
-            is_listed = names.model.root(label_names(names.symbols[name])[axis]) in dataset.tables.keys() - {name}
-            last = range(len(labels.keys))[-len(wanted) :] if not is_listed else ()
-            for code in (0, *last) if last else ():
-                label = str(labels.keys[code])
-                place = table.locate(int(np.argmax(labels.codes == code)), axis)
-                if label.casefold() in wanted and place and place.is_cell:
-                    message = (
-                        f"'{label}' is read as a label of '{name}', and not as the scalar '{wanted[label.casefold()]}'"
-                    )
-                    dataset.warnings.append(Diagnostic(message, place, "Give scalars a sheet or a file of their own."))
+    empty = [name for name, table in tables.items() if not len(table.values)]
+    uses = (use for name, table in tables.items() for use in labels_by_set(names.model, names.symbols[name], table))
+    used = {root for root, _, labels in uses if labels} if empty else set()
+    for name in used.intersection(empty):
+        del tables[name]
 
 
 def _override(model: ast.Model, name: str, value: Any) -> float | str:

@@ -126,13 +126,12 @@ class Block:
         rows, columns = np.flatnonzero(self.filled.any(axis=1)), np.flatnonzero(self.filled.any(axis=0))
         return self if (len(rows), len(columns)) == self.filled.shape else self.part(rows, columns)
 
-    def run_on(self, row: int, first: int) -> None:
-        """Take each cell of a header row, from the column `first` on, to be merged with the empty cells after it."""
+    def relabel(self, row: int, columns: Picks, labels: Cells | Sequence[Cell]) -> None:
+        """Give cells of a header row other labels, in the `spread` of the blocks that are cut from now on."""
         sheet = self.sheet
         if sheet.spread is sheet.cells:
             sheet.spread = sheet.cells.copy()
-        places = self.rows[row], self.columns[first:]
-        sheet.spread[places] = run_on(sheet.spread[places])
+        sheet.spread[self.rows[row], self.columns[as_ints(columns)]] = labels
 
     def entries(self, row: int) -> list[Cell]:
         """The row's cells that are not empty."""

@@ -78,7 +78,12 @@ def entry_rows(
 
     kept = np.flatnonzero(is_entry)
     are_sums = find_sums(
-        reading, indices, labels[kept], values[kept], lambda line, at: block.at(rows[kept[line]], label_columns[at])
+        reading,
+        indices,
+        labels[kept],
+        values[kept],
+        lambda line, at: block.at(rows[kept[line]], label_columns[at]),
+        lists_members=lists_members,
     )
     reading.strike(block.part(rows[kept[are_sums]], [*label_columns, *value_columns]))
     is_entry[kept[are_sums]] = False

@@ -10,7 +10,7 @@ from bilevel_dsl.data.known import KnownMembers
 from bilevel_dsl.data.layout import grouped, scalars
 from bilevel_dsl.data.layout.block import Block, Sheet
 from bilevel_dsl.data.layout.long import find_long_header, read_long, value_columns
-from bilevel_dsl.data.layout.members import read_members
+from bilevel_dsl.data.layout.members import neighbouring_lists, read_members
 from bilevel_dsl.data.layout.named import read_named
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.signs import caption, holds_values, is_note, title_count
@@ -150,7 +150,9 @@ class Layout:
 
     def _mentioned(self, block: Block) -> _Owner | None:
         titles = [as_label(block.entries(row)[0]) for row in range(min(title_count(block), _MOST_TITLES))]
-        nodes = {node.name: node for text in (*titles, self._grid.name) for node in self._names.mentioned(text)}
+        if len(self._blocks) == 1 and self._namesake is None:
+            titles.append(self._grid.name)
+        nodes = {node.name: node for text in titles for node in self._names.mentioned(text)}
         params = [node for node in nodes.values() if isinstance(node, ast.Param) and node.domain.indices]
         return _Owner(params[0], Claim.ASIDE) if len(params) == 1 and block.has_number.any() else None
 
@@ -196,6 +198,9 @@ class Layout:
         if not is_labelled and (column := grouped.column_of_names(names, table)) is not None:
             grouped.read_by_column(reading, table, column)
             return top
+        if not is_labelled and (labels := grouped.joined_labels(names, table)):
+            grouped.read_joined(reading, table, labels)
+            return top
         if not is_labelled and (column := scalars.name_column(names, table)) is not None:
             scalars.read_scalars(reading, table, column)
             return top
@@ -206,6 +211,10 @@ class Layout:
                 read_long(reading, long, params, self._listed(block, owner))
                 return top + header
             self._doubt_header(reading, long, params, owner)
+        if not is_labelled and (sets := neighbouring_lists(names, table)):
+            for column, listed in enumerate(sets):
+                read_members(reading, table.part(columns=[column]).trimmed(), listed, Claim.LOOSE)
+            return top
         if owner is None:
             return None
         if isinstance(node, ast.Set):

@@ -1,15 +1,19 @@
-"""Several parameters in one table, with their names down a column or along one of two header rows.
+"""Several parameters in one table, with their names down a column or along one of two header rows, or joined with
+the labels in one, as in `i,cost 2025,cost 2026`.
 
 i,north,south     parameter,i,value     ,cost,,cap,
 cost,1,2          cost,north,1          i,2025,2026,2025,2026
 cap,90,80         cap,north,90          north,1,2,90,80
 """
 
+import re
 from collections import defaultdict
+from itertools import islice
 
+from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.headers import HeaderNames, is_value_header
 from bilevel_dsl.data.layout.block import Block, Cells, run_on
-from bilevel_dsl.data.layout.long import read_long
+from bilevel_dsl.data.layout.long import read_long, value_columns
 from bilevel_dsl.data.layout.named import read_named
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_values
@@ -17,7 +21,10 @@ from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide import read_row, read_wide
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.words import NAME_WORDS, words_of
+from bilevel_dsl.language import ast
 
+_JOINED = re.compile(r"[\s_.:\[(-]+")
+_MOST_JOINTS = 6  # words in a parameter's name
 _NAME_COLUMNS = 4  # the names stand among the first columns
 
 
@@ -101,7 +108,7 @@ def read_by_row(reading: Reading, block: Block, row: int) -> None:
     side = list(range(min(columns[0] for columns in columns_of.values())))
     body = range(2, block.height)
     if row:
-        block.run_on(0, first=len(side))
+        block.relabel(0, range(len(side), block.width), run_on(block.cells[0, len(side) :]))
     for name, columns in columns_of.items():
         node, claim = names.param(name), reading.claim_of(name)
         assert node is not None
@@ -114,3 +121,48 @@ def read_by_row(reading: Reading, block: Block, row: int) -> None:
             read_wide(reading, table, node, claim, titles)
         else:
             read_long(reading, block.part([row, *body], [*side, columns[0]]), {len(side): node}, None)
+
+
+def _name_and_label(names: HeaderNames, cell: str | float) -> tuple[str, str] | None:
+    """A parameter's name, and the label that follows it in the cell. The longest name counts."""
+    if not isinstance(cell, str) or names.strict_symbol(cell):
+        return None
+    for joint in reversed(list(islice(_JOINED.finditer(cell), _MOST_JOINTS))):
+        node, label = names.strict_symbol(cell[: joint.start()]), cell[joint.end() :].rstrip(")]")
+        if isinstance(node, ast.Param) and label:
+            return node.name, label
+    return None
+
+
+def joined_labels(names: HeaderNames, block: Block) -> dict[str, dict[int, str]]:
+    """For each parameter whose last index is joined to its name in the header, the label in each of its columns."""
+    labels: dict[str, dict[int, str]] = defaultdict(dict)
+    for column, cell in enumerate(block.cells[0].tolist()):
+        if parts := _name_and_label(names, cell):
+            labels[parts[0]][column] = parts[1]
+    side = _side_of(names, block, labels)
+    return {
+        name: of_name
+        for name, of_name in labels.items()
+        if len(of_name) > 1 and len(side) > 0 and len(names.symbols[name].domain.indices) == len(side) + 1
+    }
+
+
+def _side_of(names: HeaderNames, block: Block, labels: dict[str, dict[int, str]]) -> list[int]:
+    first = min((min(of_name) for of_name in labels.values()), default=0)
+    return [column for column in range(first) if not names.param(block.cells[0, column])]
+
+
+def read_joined(reading: Reading, block: Block, labels: dict[str, dict[int, str]]) -> None:
+    names = reading.names
+    side = _side_of(names, block, labels)
+    others = [column for column in range(block.width) if not any(column in each for each in labels.values())]
+    for name, of_name in labels.items():
+        node = names.param(name)
+        assert node is not None
+        reading.begin_block()
+        block.relabel(0, list(of_name), list(of_name.values()))
+        read_wide(reading, block.part(columns=[*side, *of_name]), node, Claim.LOOSE)
+    rest = block.part(columns=others)
+    if params := value_columns(names, rest, 0):
+        read_long(reading, rest, params, None)

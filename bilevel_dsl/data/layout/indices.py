@@ -87,7 +87,7 @@ def _choose(reading: Reading, node: Symbol, indices: list[str], lines: list[Line
     roots = [reading.names.model.root(index) for index in indices]
     if len(lines) == len(indices) and len(set(roots)) == 1 and lines[-1].is_across:
         return usual  # a square table goes from its rows to its columns
-    best, usual_is_refuted = _by_members(reading, indices, lines, usual)
+    best, usual_is_refuted = _by_members(reading, node, indices, lines, usual)
     if best is not None and (best == usual or len(lines) > len(indices)):
         return best
     if best is not None and usual_is_refuted:
@@ -108,13 +108,13 @@ def _by_position(count: int, lines: list[Line]) -> list[int] | None:
 
 
 def _by_members(
-    reading: Reading, indices: list[str], lines: list[Line], usual: list[int] | None
+    reading: Reading, node: Symbol, indices: list[str], lines: list[Line], usual: list[int] | None
 ) -> tuple[list[int] | None, bool]:
     """The only order that fits the known members best, if there is one, and whether they speak against the usual."""
     if perm(len(lines), len(indices)) > _MOST_ORDERS or not any(map(reading.known.knows, indices)):
         return None, False
     samples = [line.labels() for line in lines]
-    fits = [[reading.known.fit(index, labels) for labels in samples] for index in indices]
+    fits = [[reading.known.fit(index, labels, node.name) for labels in samples] for index in indices]
 
     def fits_of(order: Sequence[int]) -> list[Fit]:
         return [fits[position][number] for position, number in enumerate(order)]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bilevel_dsl.data.findings import Claim
-from bilevel_dsl.data.headers import label_names
+from bilevel_dsl.data.headers import HeaderNames, label_names
 from bilevel_dsl.data.layout.block import Block, Cells, Mask
 from bilevel_dsl.data.layout.body import Side, entry_rows
 from bilevel_dsl.data.layout.indices import assign_lines, column_line
@@ -30,6 +30,18 @@ def marks_of(cells: Cells) -> Mask | None:
     if None in said.values():
         return None
     return np.array([said[cell] for cell in cells.ravel()], bool).reshape(cells.shape)
+
+
+def neighbouring_lists(names: HeaderNames, block: Block) -> list[ast.Set]:
+    """The set over each column, if the columns are lists of their own and not the pairs of some subset."""
+    titles = block.cells[0].tolist()
+    sets = [node for node in map(names.symbol, titles) if isinstance(node, ast.Set) and not node.domain.indices]
+    if not 1 < len({node.name for node in sets}) == block.width:
+        return []
+    lengths = block.filled.sum(axis=0).tolist()
+    have_repeats = any(len(set(column) - {""}) < length for column, length in zip(block.cells.T.tolist(), lengths))
+    are_plurals = all(as_label(title).casefold().endswith("s") for title in titles)
+    return sets if not have_repeats and (are_plurals or len(set(lengths)) > 1) else []
 
 
 def read_members(reading: Reading, block: Block, node: ast.Set, claim: Claim) -> int:

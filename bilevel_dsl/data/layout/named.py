@@ -153,7 +153,7 @@ def _of_one_index(reading: Reading, block: Block, node: ast.Param, titles: list[
 def _of_two_by_two(reading: Reading, block: Block, node: ast.Param) -> int | None:
     """Two texts over two numbers are a header and one entry, or two labels and their values."""
     (index,) = node.domain.names
-    if reading.known.fit(index, distinct_labels(block.cells[0].tolist())) == Fit.GOOD:
+    if reading.known.fit(index, distinct_labels(block.cells[0].tolist()), node.name) == Fit.GOOD:
         return None
     if not reading.known.has(index, as_label(block.cells[1, 0])):
         reading.guess_order()

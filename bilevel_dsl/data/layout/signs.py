@@ -36,9 +36,10 @@ def title_count(block: Block) -> int:
 
 
 def caption(names: HeaderNames, block: Block) -> Symbol | None:
-    """The set or parameter that a title of the block names. The nearest to the table counts."""
-    titles = range(min(title_count(block), SEARCHED_ROWS)) if not block.is_lone.all() else range(min(block.height, 2))
-    named = (names.symbol(block.entries(row)[0]) for row in reversed(titles))
+    """The set or parameter that a title of the block names. The nearest to a table counts, and a list's first."""
+    is_list = block.is_lone.all()
+    titles = range(min(block.height, 2)) if is_list else reversed(range(min(title_count(block), SEARCHED_ROWS)))
+    named = (names.symbol(block.entries(row)[0]) for row in titles)
     return next(filter(None, named), None)
 
 

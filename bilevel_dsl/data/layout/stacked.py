@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bilevel_dsl.data.headers import HeaderNames
+from bilevel_dsl.data.headers import HeaderNames, is_value_header
 from bilevel_dsl.data.layout.block import Block
 from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, param_columns, scalar_column
 from bilevel_dsl.language import ast
@@ -41,6 +41,7 @@ class _Cutter:
         """Rows of text next to rows with numbers, and the rows at both ends, where scalars are kept."""
         has_number = self._block.has_number
         candidates = ~has_number & (np.roll(has_number, 1) | np.roll(has_number, -1))
+        candidates |= np.roll(self._block.is_lone, 1) & has_number
         candidates[:SEARCHED_ROWS] = candidates[-SEARCHED_ROWS:] = True
         return (np.flatnonzero(candidates[1:]) + 1).tolist()
 
@@ -123,9 +124,12 @@ class _Cutter:
             return True
         if not block.has_number[row]:
             is_text_below_number = (block.filled[row] & block.numeric[previous]).any()
-            is_wider = self._reach[row] > self._reach[previous] and len(above) == 1
+            is_elsewhere = (block.filled[row] & ~block.filled[above[-SEARCHED_ROWS:]].any(axis=0)).any()
             is_all_names = all(names.symbol(cell) or names.heads_labels(cell) for cell in cells)
-            return bool(is_text_below_number or is_wider or is_all_names or self._is_long_header(row))
+            heads_scalars = any(map(is_value_header, cells)) and row + 1 < block.height
+            if heads_scalars and scalar_column(names, block, row + 1) is not None:
+                return True
+            return bool(is_text_below_number or is_elsewhere or is_all_names or self._is_long_header(row))
         corner = names.param(cells[0])
         if corner is not None and len(corner.domain.indices) > 1 and not names.param(self._first_cell(previous)):
             return len(str(cells[0])) > _SHORT_NAME or not self._repeats_shape(row, above)
@@ -151,10 +155,21 @@ class _Cutter:
             is_corner = names.heads_labels(corner) or (names.param(corner) and not names.scalar(corner))
             has_empty_corner = corner == "" and block.filled[previous, 0]
             return bool(is_corner or has_empty_corner or self._is_long_header(row))
+        if len(above) > 1 and self._is_header_with_numbers(row, above):
+            return True
         if len(above) == 1 or block.has_number[row] or names.heads_labels(block.cells[previous, 0]):
             return False
         has_values_below = (block.filled[row] & block.numeric[row + 1 : row + _ROWS_TO_VALUES].any(axis=0)).any()
         return bool(has_values_below and (names.heads_labels(corner) or self._is_long_header(row)))
+
+    def _is_header_with_numbers(self, row: int, above: np.ndarray) -> bool:
+        """Whether a row such as `plant,2025,2026` is below a title, or begins as the header above does."""
+        names, block = self._names, self._block
+        corner = block.cells[row, 0]
+        if not block.has_number[row] or len(str(corner)) <= _SHORT_NAME or not names.heads_labels(corner):
+            return False
+        is_titled = block.is_lone[row - 1] and names.param(self._first_cell(row - 1)) is not None
+        return bool(is_titled or names.sets_named(corner) & names.sets_named(block.cells[above[0], 0]))
 
     def _is_long_header(self, row: int) -> bool:
         """Whether the row names a parameter over numbers."""

@@ -27,7 +27,13 @@ def is_total(label: Cell) -> bool:
 
 
 def find_sums(
-    reading: Reading, indices: Sequence[str], labels: Cells, values: Cells, span_at: Callable[[int, int], Span]
+    reading: Reading,
+    indices: Sequence[str],
+    labels: Cells,
+    values: Cells,
+    span_at: Callable[[int, int], Span],
+    *,
+    lists_members: bool = False,
 ) -> Mask:
     """Which lines hold sums. Each line has a row of `labels`, one for each index, and a row of `values`.
 
@@ -49,16 +55,17 @@ def find_sums(
         if label not in holds_sums and len(holds_sums) < _CHECKED_LABELS:
             is_no_member = reading.known.excludes(indices[position], label) or "" in labels[line].tolist()
             verdict = is_no_member or _adds_up(labels, values, are_totals, line)
-            _report(reading, label, verdict, span_at(line, position), is_first=verdict not in holds_sums.values())
+            if verdict or not lists_members:
+                _report(reading, label, verdict, span_at(line, position))
         are_sums[line] = holds_sums.setdefault(label, verdict)
     return are_sums
 
 
-def _report(reading: Reading, label: str, holds_sums: bool, span: Span, *, is_first: bool) -> None:
+def _report(reading: Reading, label: str, holds_sums: bool, span: Span) -> None:
     reading.doubt_labels([label])
     if holds_sums:
         message = f"'{excerpt(label)}' holds sums, and is not read"
-        reading.warn(message, span, "If it is a member, list it in its set." if is_first else "")
+        reading.warn(message, span, "If it is a member, list it in its set.")
     else:
         reading.warn(f"'{excerpt(label)}' is read as a member like the others", span, "If it holds sums, delete it.")
 

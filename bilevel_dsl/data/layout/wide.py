@@ -125,7 +125,7 @@ def _order(
     is_titled = corner.title == "" or names.heads_labels(corner.title) or names.symbol(corner.title)
     if not is_titled and not corner.is_text and len(body):
         index = label_names(node)[0]
-        if reading.known.fit(index, corner.labels()) != Fit.GOOD:
+        if reading.known.fit(index, corner.labels(), node.name) != Fit.GOOD:
             reading.guess_order()
             mend = f"If they are, head the column '{index}'; if not, add a column of labels."
             reading.warn("this column's numbers are read as labels", corner.span, mend)
@@ -135,17 +135,17 @@ def _order(
 
 
 def _against_corner(reading: Reading, node: Symbol, lines: list[Line], order: list[int]) -> list[int]:
-    """A corner may name the labels to its right, and not those below it. Listed sets show that."""
+    """A corner may name the labels to its right, and not those below it. The sets' members show that."""
     if len(lines) != 2 or lines[1].title != "" or not reading.names.sets_named(lines[0].title):
         return order
     known = reading.known
     down, across = (label_names(node)[order.index(number)] for number in (0, 1))
+    reading.ask_again()
     if not (known.knows(down) or known.knows(across)):
-        reading.ask_again()
         return order
     side, top = lines[0].labels(), lines[1].labels()
-    as_titled = {known.fit(down, side), known.fit(across, top)}
-    swapped = {known.fit(down, top), known.fit(across, side)}
+    as_titled = {known.fit(down, side, node.name), known.fit(across, top, node.name)}
+    swapped = {known.fit(down, top, node.name), known.fit(across, side, node.name)}
     if Fit.GOOD in as_titled or Fit.BAD not in as_titled or Fit.BAD in swapped or Fit.GOOD not in swapped:
         return order
     message = (
