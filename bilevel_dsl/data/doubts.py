@@ -9,20 +9,20 @@ from bilevel_dsl.data.headers import HeaderNames, label_names, takes_data
 from bilevel_dsl.data.known import labels_by_set
 from bilevel_dsl.data.table import Table
 from bilevel_dsl.data.text import excerpt
+from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import Diagnostic
-
-_SHORT_NAME = 2  # a name of so few letters is a label by chance
 
 
 def _is_inferred(names: HeaderNames, tables: Mapping[str, Table], root: str) -> bool:
     return takes_data(names.symbols[root]) and root not in tables
 
 
-def scalars_as_labels(names: HeaderNames, tables: Mapping[str, Table], given: Collection[str]) -> Iterator[Diagnostic]:
-    """A scalar that is written right below a table is read as one more label, and would then take its default."""
-    scalars = [name for name, node in names.symbols.items() if names.scalar(name) and takes_data(node)]
-    missing = {name for name in scalars if name not in tables and name not in given}
+def names_as_labels(names: HeaderNames, tables: Mapping[str, Table], given: Collection[str]) -> Iterator[Diagnostic]:
+    """A parameter that is written right below a table is read as one more label, and would then take its default."""
+    params = [node for node in names.symbols.values() if isinstance(node, ast.Param) and takes_data(node)]
+    likely = [node.name for node in params if not node.domain.indices or len(node.name) > SHORT_NAME]
+    missing = {name for name in likely if name not in tables and name not in given}
     for name, table in tables.items() if missing else ():
         for number, (index, axis) in enumerate(zip(label_names(names.symbols[name]), table.axes)):
             root = names.model.root(index)
@@ -30,16 +30,16 @@ def scalars_as_labels(names: HeaderNames, tables: Mapping[str, Table], given: Co
                 continue
             for code in (0, *range(len(axis.keys))[-len(missing) :]):
                 label = str(axis.keys[code])
-                scalar = names.scalar(label)
+                node = names.param(label)
                 place = table.locate(int(np.argmax(axis.codes == code)), number)
-                if scalar and scalar.name in missing and place and place.is_cell:
-                    message = f"'{label}' is read as a member of '{root}', and not as the scalar '{scalar.name}'"
-                    yield Diagnostic(message, place, "Give scalars a sheet or a file of their own.")
+                if node and node.name in missing and place and place.is_cell:
+                    message = f"'{label}' is read as a member of '{root}', and not as the parameter '{node.name}'"
+                    yield Diagnostic(message, place, "Give it a sheet or a file of its own.")
 
 
 def headers_as_labels(names: HeaderNames, tables: Mapping[str, Table]) -> Iterator[Diagnostic]:
     """A header of numbers, such as `town,2025,2026`, right below another table is read as one more row of it."""
-    sets = [name for name, node in names.symbols.items() if isinstance(node, ast.Set) and len(name) > _SHORT_NAME]
+    sets = [name for name, node in names.symbols.items() if isinstance(node, ast.Set) and len(name) > SHORT_NAME]
     titles = {form for name in sets for each in (name, f"{name}s") for form in (each, each.title(), each.upper())}
     for name, table in tables.items():
         for root, number, labels in labels_by_set(names.model, names.symbols[name], table):

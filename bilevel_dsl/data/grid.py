@@ -3,6 +3,8 @@
 import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, compress, islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from bilevel_dsl.data.table import PADDING
@@ -19,6 +21,7 @@ ERROR_VALUES = frozenset(
 
 _EXACT_INTEGERS = 2**53  # a float holds every whole number below this; a larger one stays text, to keep its digits
 _LETTERS = 26
+_BATCH_ROWS = 50_000  # the limit on cells is checked after so many rows
 
 
 class Area(NamedTuple):
@@ -89,31 +92,26 @@ def require_few_cells(count: int, source: Source) -> None:
     limits.within_limit(count, limits.TABLE_CELLS, "cells in the table", Span(source), mend)
 
 
-def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Cell]]], separator: str = "") -> Grid:
-    """The grid of some records, each a line number and its cells. Spaces around a cell are dropped."""
-    rows = []
-    lines = []
-    numbers = []
-    filled_columns: set[int] = set()
-    filled_from_left = 0  # so many of the first columns are known to be filled
+def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Any]]], separator: str = "") -> Grid:
+    """The grid of some records, each a line number and its values. Spaces around a cell are dropped."""
+    rows: list[list[Cell]] = []
+    lines: list[int] = []
     size = 0
-    for number, (line, cells) in enumerate(records):
-        size += len(cells) + 1  # an empty line counts too, or a file of them would have no limit
-        if size > limits.TABLE_CELLS:
-            require_few_cells(size, source)
-        row = [cell.strip(PADDING) if isinstance(cell, str) else cell for cell in cells]
+    records = iter(records)
+    while batch := list(islice(records, _BATCH_ROWS)):
+        values = list(map(itemgetter(1), batch))
+        size += sum(map(len, values)) + len(batch)  # an empty line counts too, or a file of them would have no limit
+        require_few_cells(size, source)
+        lines += map(itemgetter(0), batch)
+        rows += _as_cells(values)
+    for row in rows:
         while row and row[-1] == "":
             row.pop()
-        if row:
-            rows.append(row)
-            lines.append(line)
-            numbers.append(number)
-            if len(row) > filled_from_left:
-                filled_columns.update(column for column, cell in enumerate(row) if cell != "")
-                while filled_from_left in filled_columns:
-                    filled_from_left += 1
+    numbers = list(compress(range(len(rows)), rows))
+    lines = list(compress(lines, rows))
+    rows = list(filter(None, rows))
 
-    columns = sorted(filled_columns)
+    columns = _filled_columns(rows)
     has_empty_columns = columns != list(range(len(columns)))
     if has_empty_columns:
         rows = [[row[column] for column in columns if column < len(row)] for row in rows]
@@ -128,11 +126,38 @@ def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Cel
     )
 
 
+def _as_cells(rows: list[Sequence[Any]]) -> list[list[Cell]]:
+    """Each distinct value is looked at once, and most need no change."""
+    try:
+        distinct = set(chain.from_iterable(rows))
+    except TypeError:  # a list in a cell of a frame or a record
+        return [list(map(_trimmed_cell, row)) for row in rows]
+    odd = [value for value in distinct if type(value) is not float]
+    changes = {value: cell for value, cell in zip(odd, map(_trimmed_cell, odd)) if cell is not value}
+    if not changes:
+        return list(map(list, rows))
+    return [list(map(changes.get, row, row)) for row in rows]
+
+
+def _trimmed_cell(value: Any) -> Cell:
+    cell = value if type(value) is str else as_cell(value)
+    return cell.strip(PADDING) if isinstance(cell, str) else cell
+
+
+def _filled_columns(rows: list[list[Cell]]) -> list[int]:
+    filled: set[int] = set()
+    filled_from_left = 0  # so many of the first columns are known to be filled
+    for row in rows:
+        if len(row) > filled_from_left:
+            filled.update(column for column, cell in enumerate(row) if cell != "")
+            while filled_from_left in filled:
+                filled_from_left += 1
+    return sorted(filled)
+
+
 def grid_of_values(name: str, source: Source, rows: Iterable[Sequence[Any]], first_line: int = 1) -> Grid:
-    """The grid of rows of Python's values, as a workbook, a frame or a Parquet file gives them."""
-    plain = (str, float)
-    cells = ([value if type(value) in plain else as_cell(value) for value in row] for row in rows)
-    return grid_of(name, source, enumerate(cells, first_line))
+    """The grid of rows that follow one another, as a workbook, a frame or a Parquet file gives them."""
+    return grid_of(name, source, enumerate(rows, first_line))
 
 
 def as_cell(value: Any) -> Cell:

@@ -33,9 +33,9 @@ _SYMBOL_OF_CODE = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥
 _WITH_DECIMAL_POINT = ("$", "£")  # in front of a number, which is then in the English manner
 _ACCOUNTANTS_ZERO = ("-", "–")  # beside a currency's sign
 
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _MAY_BE_NUMBER = re.compile(rf"[^\w]|[0-9]|{CURRENCY}|(?i:inf|{'|'.join(_TRUTHS)})")
-_COULD_BE_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}(?:[eE].*)?")
+_COULD_BE_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}(?:[eE].*)?")
 
 
 class _Reading(NamedTuple):
@@ -55,6 +55,7 @@ def _unsigned_number(mark: str, grouper: str) -> re.Pattern[str]:
 
 
 _PATTERN_OF_MARK = {".": _unsigned_number(mark=".", grouper=","), ",": _unsigned_number(mark=",", grouper=".")}
+_GROUPERS_OF_MARK = {mark: re.compile(f"[^0-9eE+{mark}-]") for mark in _PATTERN_OF_MARK}
 
 
 def is_number(cell: Cell) -> bool:
@@ -95,14 +96,14 @@ def numbers_of(
         return span_at(cells.index(text))
 
     texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and cell != ""]
-    if _are_plain(texts):
-        return np.array([math.nan if cell == "" else float(cell) for cell in cells], float)
-    readings = {text: _reading(text) for text in texts}
-    mark = _settled_mark(readings, span_of) or _mark_from_outside(readings, separator, span_of, others)
-    _refuse_two_currencies(readings, span_of)
-    value_of = {text: reading.by_mark[mark] for text, reading in readings.items()}
+    value_of = _plain_values(texts)
+    if value_of is None:
+        readings = {text: _reading(text) for text in texts}
+        mark = _settled_mark(readings, span_of) or _mark_from_outside(readings, separator, span_of, others)
+        _refuse_two_currencies(readings, span_of)
+        value_of = {text: reading.by_mark[mark] for text, reading in readings.items()}
     value_of[""] = math.nan
-    return np.array([value_of[cell] if isinstance(cell, str) else cell for cell in cells], float)
+    return np.array(list(map(value_of.get, cells, cells)), float)
 
 
 def error_value_fault(cell: Cell, span: Span | None) -> ModelError:
@@ -113,12 +114,17 @@ def error_value_fault(cell: Cell, span: Span | None) -> ModelError:
     return ModelError(f"'{cell}' is not a number or a label", span, "Correct the formula, or leave the cell empty.")
 
 
-def _are_plain(texts: list[str]) -> bool:
-    """The fast path: whether the texts are as programs write them, and their points are surely decimal ones."""
+def _plain_values(texts: list[str]) -> dict[Cell, float] | None:
+    """The fast path: the texts' values, if they are as programs write them and show which mark is the decimal one."""
     if not all(map(_PLAIN_NUMBER.fullmatch, texts)):
-        return False
-    with_point = [text for text in texts if "." in text]
-    return not with_point or not all(map(_COULD_BE_GROUPED.fullmatch, with_point))
+        return None
+    joined = "".join(texts)
+    if "." in joined and "," in joined:
+        return None
+    with_mark = (text for text in texts if "." in text or "," in text)
+    if ("." in joined or "," in joined) and all(map(_COULD_BE_GROUPED.fullmatch, with_mark)):
+        return None
+    return {text: float(text.replace(",", ".")) for text in texts}
 
 
 def _reading(text: str) -> _Reading:
@@ -142,7 +148,7 @@ def _reading(text: str) -> _Reading:
     by_mark = {}
     for mark, pattern in _PATTERN_OF_MARK.items():
         if pattern.fullmatch(text):
-            ungrouped = re.sub(f"[^0-9eE+{mark}-]", "", text)
+            ungrouped = _GROUPERS_OF_MARK[mark].sub("", text)
             by_mark[mark] = sign * float(ungrouped.replace(",", ".")) / divisor
     return _Reading(by_mark, currency)
 

@@ -27,7 +27,9 @@ def _is_flat_object(value: Any) -> bool:
 
 def is_list_of_records(value: Any) -> bool:
     is_list = isinstance(value, list | tuple) and not isinstance(value, Pairs)
-    return is_list and len(value) > 0 and _is_flat_object(value[0]) and all(map(_is_object, value))
+    if not (is_list and len(value) > 0 and _is_flat_object(value[0])):
+        return False
+    return all(issubclass(kind, Pairs | Mapping) for kind in set(map(type, value)))
 
 
 def are_records(names: HeaderNames, node: ast.Set | ast.Param | None, value: Any) -> bool:
@@ -60,7 +62,7 @@ def records_grid(name: str, source: Source, value: Any) -> Grid:
             raise ModelError(f"record {number} has a key twice", Span(source), "Keep one of the two.")
     keys = list(dict.fromkeys(chain.from_iterable(records)))
     require_few_cells(len(keys) * len(records), source)
-    rows = ([_plain(record.get(key)) for key in keys] for record in records)
+    rows = ([_plain(value) for value in map(record.get, keys)] for record in records)
     grid = grid_of_values(name, source, chain([keys], rows), first_line=0)
     grid.source_lines[:1] = [1] * len(grid.source_lines[:1])
     return grid

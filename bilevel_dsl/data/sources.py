@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
 
-from bilevel_dsl.data.doubts import headers_as_labels, scalars_as_labels, unshared_labels
+from bilevel_dsl.data.doubts import headers_as_labels, names_as_labels, unshared_labels
 from bilevel_dsl.data.findings import Claim, Findings, Found
 from bilevel_dsl.data.headers import HeaderNames
 from bilevel_dsl.data.known import KnownMembers, labels_by_set
@@ -56,7 +56,7 @@ def gather(
         raise_all(reader.faults)
         _drop_empty_lists(names, dataset.tables)
         Respelling(model, dataset.tables, dataset.warnings).apply()
-        dataset.warnings += scalars_as_labels(names, dataset.tables, dataset.overrides)
+        dataset.warnings += names_as_labels(names, dataset.tables, dataset.overrides)
         dataset.warnings += headers_as_labels(names, dataset.tables)
         dataset.warnings += unshared_labels(names, dataset.tables)
     dataset.warnings = list(dict.fromkeys(dataset.warnings))

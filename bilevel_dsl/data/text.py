@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import unicodedata
 import zlib
 from pathlib import Path
@@ -18,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PIECE_BYTES = 2**24  # a file is read in pieces, so that one that unpacks beyond the limit is refused in time
+_QUOTED_OR_RETURN = re.compile(r'(?P<quoted>(?<![^\n\r,;|\t "])"[^"]*")|\r')
 _DOS_END_OF_FILE = "\x1a"
 _SHIFT_TO_TWO_BYTES = b"\x1b$"  # in the ISO 2022 encodings, whose bytes are all ASCII
 _UNDECODED = "\ufffd"  # what the codecs put in place of a byte that they cannot read
@@ -50,10 +52,13 @@ def read_bytes(path: Path, limit: int = limits.DATA_BYTES, *, unpack: bool = Tru
         raise ModelError(f"cannot read {path}: {reason}", mend="Name a file that is whole and readable.") from None
 
 
-def read_source(path: Path, limit: int = limits.DATA_BYTES, encoding: str | None = None) -> Source:
+def read_source(
+    path: Path, limit: int = limits.DATA_BYTES, encoding: str | None = None, *, quoted_returns: bool = False
+) -> Source:
     """The file's text, with one kind of line end and one spelling (NFC) for each accented letter.
 
-    `encoding` is for a file that does not show its own, as one with a byte order mark or in valid UTF-8 does.
+    `encoding` is for a file that does not show its own, as one with a byte order mark or in valid UTF-8 does. With
+    `quoted_returns`, a carriage return between double quotes is kept, since in CSV it is part of a cell.
     """
     raw = read_bytes(path, limit)
     if encoding is not None and not _shows_its_encoding(raw):
@@ -61,7 +66,11 @@ def read_source(path: Path, limit: int = limits.DATA_BYTES, encoding: str | None
     else:
         text, found = _decode(raw, str(path))
         guessed = "" if found.startswith("utf") else found
-    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END_OF_FILE)
+    text = text.replace("\r\n", "\n").removesuffix(_DOS_END_OF_FILE)
+    if quoted_returns and "\r" in text and "\n" in text:
+        text = _QUOTED_OR_RETURN.sub(lambda found: found["quoted"] or "\n", text)
+    else:
+        text = text.replace("\r", "\n")
     text = unicodedata.normalize("NFC", text)
     return Source(str(path), text, guessed_encoding=guessed)
 

@@ -21,6 +21,7 @@ _SCALE = re.compile(
 _SHORTEST_STEM = 3  # or "is" would be the plural of "i"
 _IRREGULAR_PLURALS = {"people": "person", "indices": "index", "vertices": "vertex", "matrices": "matrix"}
 
+SHORT_NAME = 2  # a name of so few letters is as likely to be a member's label
 IDENTIFIER_WORDS = frozenset({"id", "name", "code", "no", "nr", "number", "key", "label", "index", "list", "of"})
 NAME_WORDS = frozenset({"name", "parameter", "param", "setting", "variable", "symbol", "key", "item", "assumption"})
 ORIGIN_WORDS = frozenset({"from", "origin", "orig", "source", "src", "tail", "start"})

@@ -29,8 +29,7 @@ class Sheet:
         require_few_cells(height * width, grid.source)
         flat: list[Cell] = []
         for row in grid.rows:
-            flat += row
-            flat += [""] * (width - len(row))
+            flat += row if len(row) == width else row + [""] * (width - len(row))
         self.cells: Cells = np.fromiter(flat, object, len(flat)).reshape(height, width)
         self.filled: Mask = self.cells != ""
         verdict = {cell: is_number(cell) for cell in set(flat)}
@@ -76,6 +75,10 @@ class Block:
     def places(self) -> tuple[Ints, ...]:
         """What picks the block out of an array as large as the sheet."""
         return np.ix_(self.rows, self.columns)
+
+    @cached_property
+    def source_columns(self) -> Ints:
+        return np.array(self.sheet.grid.source_columns)[self.columns]
 
     @cached_property
     def cells(self) -> Cells:

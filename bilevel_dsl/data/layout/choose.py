@@ -135,7 +135,7 @@ class Layout:
                 if isinstance(namesake, ast.Set):
                     is_titled = count == len(label_names(namesake))
                 else:
-                    is_titled = count > 0 and not is_long and table.has_number.any()
+                    is_titled = count > 0 and not is_long and bool(table.has_number.any())
                 if is_titled:
                     titled.append(number)
                 elif not is_long:

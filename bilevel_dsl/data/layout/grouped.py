@@ -42,8 +42,8 @@ def column_of_names(names: HeaderNames, block: Block) -> int | None:
         return None
     for column in range(min(block.width - 1, _NAME_COLUMNS)):
         title = block.cells[0, column]
-        cells = block.cells[1:SEARCHED_ROWS, column][~block.is_lone[1:SEARCHED_ROWS]]
-        cells = [cell for cell in cells if cell != "" and not names.heads_labels(cell)]
+        first = block.cells[1:SEARCHED_ROWS, column][~block.is_lone[1:SEARCHED_ROWS]]
+        cells = [cell for cell in first if cell != "" and not names.heads_labels(cell)]
         params = [node for node in map(names.param, cells) if node]
         is_indexed = any(node.domain.indices for node in params)
         has_values = block.numeric[1:, column + 1 :].any()

@@ -16,11 +16,12 @@ from bilevel_dsl.data.layout.wide import wide_sides
 from bilevel_dsl.data.numbers import truth_of
 from bilevel_dsl.data.table import as_label, entries_of
 from bilevel_dsl.data.text import excerpt
-from bilevel_dsl.data.words import words_of
+from bilevel_dsl.data.words import SHORT_NAME, words_of
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import ModelError
 
 _TICKS = {"x": True, "✓": True, "✔": True, "y": True, "n": False, "-": False, "": False}
+_ROWS_FROM_TITLE = 2  # to the header
 _GENERAL_TITLES = (["name"], ["id"], ["label"], ["member"], ["code"], ["value"], ["element"])
 
 
@@ -84,9 +85,14 @@ def _named_header(reading: Reading, block: Block, node: ast.Set) -> int | None:
     first = next(filter(names_all, range(min(block.height, SEARCHED_ROWS))), None)
     if first is None or not block.is_lone[first]:
         return first
-    below = range(first + 1, min(block.height, first + 3))
-    is_header = (row for row in below if names_all(row) and block.cells[row, 0] != block.cells[first, 0])
-    return next((row for row in is_header if not block.is_lone[row] or row == first + 1 < block.height - 1), first)
+    if first > 0 and len(str(block.entries(first - 1)[0])) == len(str(block.entries(first)[0])) == 1:
+        return None  # one of the letters a, b, c, ...
+    for row in range(first + 1, min(block.height, first + _ROWS_FROM_TITLE + 1)):
+        title = str(block.entries(row)[0])
+        is_list_header = row == first + 1 < block.height - 1 and len(title) > SHORT_NAME
+        if names_all(row) and (is_list_header or not block.is_lone[row]):
+            return row
+    return first
 
 
 def _has_header(reading: Reading, table: Block, node: ast.Set) -> bool:
@@ -94,7 +100,7 @@ def _has_header(reading: Reading, table: Block, node: ast.Set) -> bool:
     names, known = reading.names, reading.known
     indices = label_names(node)
     cells = table.entries(0)
-    if names.symbol(cells[0]) is node or all(map(names.heads_labels, cells)):
+    if names.symbol(cells[0]) is node or (len(cells) > 1 and all(map(names.heads_labels, cells))):
         return True
     if table.width > len(indices):
         if table.has_number[0] or not (names.named_positions(cells, node) or _is_general(cells[0])):

@@ -33,7 +33,7 @@ def read_named(reading: Reading, block: Block, node: ast.Param, claim: Claim) ->
         read_long(reading, block, {column: node}, None, claim)
     elif arity == 1:
         corner = block.cells[0, 0]
-        has_corner = corner == "" or reading.names.heads_labels(corner) or reading.names.symbol(corner) is node
+        has_corner = corner == "" or bool(reading.names.named_positions([corner], node))
         has_row_title = block.height > 1 and not node.within and not holds_values(block, [1], 0)
         read_row(reading, block, node, claim, first=int(has_corner or has_row_title))
     else:
@@ -63,7 +63,7 @@ def _begins_with_entry(reading: Reading, block: Block, node: ast.Param) -> bool:
         return False
     if node.within:
         is_heading = names.names_set_of(cells[-1], node.within) or is_value_header(cells[-1])
-        return not is_heading and not names.heads_labels(cells[0])
+        return not is_heading and not names.named_positions(cells[:-1], node)
     if not holds_values(block, [0], arity) or (not block.numeric[0, arity] and arity > 1):
         return False
     if arity == 1:

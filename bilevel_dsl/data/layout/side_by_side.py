@@ -20,7 +20,7 @@ def side_by_side(names: HeaderNames, block: Block, namesake: Symbol | None) -> l
         before = block.part(columns=range(left, middle)).trimmed()
         sample_end = min(cuts[-1], middle + SEARCHED_ROWS)
         after = block.part(columns=range(middle, sample_end)).trimmed()
-        is_needed = _lacks_columns(namesake, middle) and np.isin(after.rows, before.rows).all()
+        is_needed = _lacks_columns(namesake, middle) and np.isin(after.rows[1:], before.rows).all()
         if _stands_alone(names, before, after, is_needed=bool(is_needed)):
             cuts.append(middle)
     return [block.part(columns=range(start, end)) for start, end in pairwise([0, *reversed(cuts)])]
@@ -29,7 +29,7 @@ def side_by_side(names: HeaderNames, block: Block, namesake: Symbol | None) -> l
 def _edges(block: Block) -> list[int]:
     """Where each run of neighbouring columns begins, and the end. A column with only titles in it counts as empty."""
     used = np.flatnonzero(block.filled[~block.is_lone].any(axis=0))
-    numbers = np.array(block.sheet.grid.source_columns)[block.columns[used]]
+    numbers = block.source_columns[used]
     return [0, *used[1:][np.diff(numbers) > 1].tolist(), block.width]
 
 
@@ -50,11 +50,17 @@ def _stands_alone(names: HeaderNames, before: Block, after: Block, *, is_needed:
     if params:
         is_corner = 0 in params and not params[0].within and holds_text(after, body, 0)
         return is_corner or _has_own_labels(names, before, after, top, params)
-    if is_needed:
+    if is_needed or (after.width == 1 and _awaits_labels(names, before)):
         return False
     corner = after.cells[top, 0]
-    reaches_further = not np.isin(after.rows[top:], before.rows).all()
+    reaches_further = not np.isin(after.rows[top + 1 :], before.rows).all()
     return bool(corner == "" or names.heads_labels(corner) or reaches_further or holds_text(after, body, 0))
+
+
+def _awaits_labels(names: HeaderNames, block: Block) -> bool:
+    """Whether the block is columns of values alone."""
+    params = param_columns(names, block, 0).values()
+    return len(params) == block.width and all(node.domain.indices for node in params)
 
 
 def _has_own_labels(names: HeaderNames, before: Block, after: Block, top: int, params: dict[int, ast.Param]) -> bool:

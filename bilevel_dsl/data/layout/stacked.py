@@ -7,9 +7,9 @@ import numpy as np
 from bilevel_dsl.data.headers import HeaderNames, is_value_header
 from bilevel_dsl.data.layout.block import Block
 from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, param_columns, scalar_column
+from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
 
-_SHORT_NAME = 2  # a name of so few letters is as likely a member's label as a scalar's
 _LEAST_LIST = 3  # rows of a list under a set's name; with fewer it is a title and a subtitle
 _ROWS_TO_VALUES = 3  # a header's values begin within so many rows, as one may hold units
 
@@ -97,7 +97,8 @@ class _Cutter:
 
     def _are_scalars(self, lines: np.ndarray) -> bool:
         names, block = self._names, self._block
-        if any(map(names.heads_labels, block.entries(lines[0])[:1])):
+        has_empty_corner = np.argmax(block.filled[lines[0]]) > np.argmax(block.filled[lines[:2][-1]])
+        if has_empty_corner or names.heads_labels(self._first_cell(lines[0])):
             return False
         return any(scalar_column(names, block, line) is not None for line in lines[:2])
 
@@ -107,36 +108,62 @@ class _Cutter:
         if len(above) == 1 and not block.has_number[above[0]]:
             return False
         is_narrower = self._reach[row] < self._reach[above[-SEARCHED_ROWS:]].min()
-        is_long_name = len(str(self._first_cell(row))) > _SHORT_NAME
+        is_long_name = len(str(self._first_cell(row))) > SHORT_NAME
         if after_gap:
             return bool(is_narrower or is_long_name)
         is_at_end = row >= block.height - SEARCHED_ROWS and self._reach[row:].max() < self._reach[above[-1]]
         return bool(is_narrower and is_long_name and is_at_end)
 
     def _is_header_after_gap(self, row: int, above: np.ndarray) -> bool:
-        names, block = self._names, self._block
-        previous = above[-1]
-        has_neighbours = (block.filled[previous, 1:] & block.filled[previous, :-1]).any()
-        if len(above) == 1 and not block.has_number[previous] and not has_neighbours:
-            return False  # the titles of tables that stand side by side
-        cells = block.entries(row)
-        if names.heads_labels(cells[0]) and (len(str(cells[0])) > _SHORT_NAME or not self._repeats_shape(row, above)):
+        block = self._block
+        if len(above) == 1 and self._is_spaced_from_body(above[0], row):
+            return False
+        corner = self._first_cell(row)
+        may_be_label = len(str(corner)) <= SHORT_NAME and self._repeats_shape(row, above)
+        if self._names.heads_labels(corner) and not may_be_label:
             return True
         if not block.has_number[row]:
-            is_text_below_number = (block.filled[row] & block.numeric[previous]).any()
-            is_elsewhere = (block.filled[row] & ~block.filled[above[-SEARCHED_ROWS:]].any(axis=0)).any()
-            is_all_names = all(names.symbol(cell) or names.heads_labels(cell) for cell in cells)
-            heads_scalars = any(map(is_value_header, cells)) and row + 1 < block.height
-            if heads_scalars and scalar_column(names, block, row + 1) is not None:
+            return self._is_header_of_text(row, above)
+        return self._is_header_of_numbers(row, above, may_be_label)
+
+    def _is_spaced_from_body(self, first: int, row: int) -> bool:
+        """Whether the only line above is this row's header, or the titles of tables that stand side by side."""
+        block = self._block
+        has_neighbours = (np.diff(block.source_columns[block.filled[first]]) == 1).any()
+        if not block.has_number[first] and not has_neighbours:
+            return True
+        is_header = not block.has_number[first] or self._names.heads_labels(self._first_cell(first))
+        return bool(is_header and block.has_number[row] and self._reach[row] <= self._reach[first])
+
+    def _is_header_of_text(self, row: int, above: np.ndarray) -> bool:
+        names, block = self._names, self._block
+        cells = block.entries(row)
+        is_text_below_number = (block.filled[row] & block.numeric[above[-1]]).any()
+        is_elsewhere = (block.filled[row] & ~block.filled[above[-SEARCHED_ROWS:]].any(axis=0)).any()
+        is_all_names = all(names.symbol(cell) or names.heads_labels(cell) for cell in cells)
+        if is_text_below_number or is_elsewhere or is_all_names or self._is_long_header(row):
+            return True
+        if row + 1 == block.height or not block.has_number[above[-1]]:
+            return False
+        heads_scalars = any(map(is_value_header, cells)) and scalar_column(names, block, row + 1) is not None
+        is_row_of_titles = any(map(names.param, cells)) and names.heads_labels(self._first_cell(row + 1))
+        return heads_scalars or is_row_of_titles or self._is_long_header(row + 1)
+
+    def _is_header_of_numbers(self, row: int, above: np.ndarray, may_be_label: bool) -> bool:
+        """Whether a row with numbers has them as labels: beside a parameter's name, an empty corner, or further out."""
+        names, block = self._names, self._block
+        previous = above[-1]
+        if not names.param(self._first_cell(previous)):
+            corner = names.param(self._first_cell(row))
+            if corner is not None:
+                return len(corner.domain.indices) > 1 and not may_be_label
+            below = names.param(self._first_cell(min(row + 1, block.height - 1)))
+            if below is not None and len(below.name) > SHORT_NAME and self._reach[row + 1] == self._reach[row]:
                 return True
-            return bool(is_text_below_number or is_elsewhere or is_all_names or self._is_long_header(row))
-        corner = names.param(cells[0])
-        if corner is not None and len(corner.domain.indices) > 1 and not names.param(self._first_cell(previous)):
-            return len(str(cells[0])) > _SHORT_NAME or not self._repeats_shape(row, above)
         left = int(np.argmax(block.filled[previous]))
-        has_empty_corner = not block.filled[row, left] and block.numeric[row].sum() == len(cells)
+        has_empty_corner = not block.filled[row, left] and block.numeric[row].sum() == block.filled[row].sum()
         if has_empty_corner and (len(above) == 1 or block.numeric[previous, left + 1 : left + 2].all()):
-            return len(above) > 1 or bool(block.has_number[previous] or self._reach[row] > self._reach[previous])
+            return True
         return bool(self._reach[row] > self._reach[above[:SEARCHED_ROWS]].max() and block.has_number[previous])
 
     def _repeats_shape(self, row: int, above: np.ndarray) -> bool:
@@ -166,13 +193,13 @@ class _Cutter:
         """Whether a row such as `plant,2025,2026` is below a title, or begins as the header above does."""
         names, block = self._names, self._block
         corner = block.cells[row, 0]
-        if not block.has_number[row] or len(str(corner)) <= _SHORT_NAME or not names.heads_labels(corner):
+        if not block.has_number[row] or len(str(corner)) <= SHORT_NAME or not names.heads_labels(corner):
             return False
         is_titled = block.is_lone[row - 1] and names.param(self._first_cell(row - 1)) is not None
         return bool(is_titled or names.sets_named(corner) & names.sets_named(block.cells[above[0], 0]))
 
     def _is_long_header(self, row: int) -> bool:
         """Whether the row names a parameter over numbers."""
-        has_numbers = self._block.numeric[row + 1 : row + _ROWS_TO_VALUES].any(axis=0)
+        below = self._block.numeric[row + 1 : row + _ROWS_TO_VALUES]
         params = param_columns(self._names, self._block, row)
-        return not self._block.has_number[row] and any(has_numbers[column] for column in params)
+        return not self._block.has_number[row] and any(below[:, column].any() for column in params)

@@ -35,6 +35,8 @@ def table_of_labels(reading: Reading, block: Block, down: Side, across: Side, or
         places.append(lambda entry, row=row: block.at(row, across.lines[entry % width]))  # type: ignore[misc]
         axis = _axis(across.labels[:, number], places[-1])
         axes.append(replace(axis, codes=np.tile(axis.codes, height)))
+    if not height * width:
+        axes = [label_axis([])] * len(axes)
     order = order or range(len(axes))
 
     def locate(entry: int, axis: int | None) -> Span:

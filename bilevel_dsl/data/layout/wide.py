@@ -17,6 +17,7 @@ from bilevel_dsl.data.layout.sums import find_sums
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide_header import WideHeader, wide_header
 from bilevel_dsl.data.table import as_label
+from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import ModelError
 
@@ -163,8 +164,15 @@ def _margins(
     margins = {}
     for line, title in titles.items():
         node = reading.names.param(title)
-        if node and takes_data(node) and list(map(root, node.domain.names)) == list(map(root, indices)):
-            is_label = reading.known.has(crossed[0], as_label(title)) or len(str(title)) == 1 or len(titles) == 1
+        if (
+            node
+            and takes_data(node)
+            and not node.within
+            and list(map(root, node.domain.names)) == list(map(root, indices))
+        ):
+            is_label = (
+                reading.known.has(crossed[0], as_label(title)) or len(node.name) <= SHORT_NAME or len(titles) == 1
+            )
             if not is_label:
                 margins[line] = node
     if margins:

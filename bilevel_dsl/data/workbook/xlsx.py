@@ -14,8 +14,7 @@ from bilevel_dsl.data.grid import UNCALCULATED, column_letters, column_number
 from bilevel_dsl.data.workbook.sheet import RawSheet, padded_digits
 
 _PREFIXED_TAG = re.compile(rb"(</?)\w+:")
-_HAS_PREFIXES = re.compile(rb"<\w+:sheetData")
-_CELL_WITHOUT_ADDRESS = re.compile(rb"<c(?=[\s>/])(?![^>]*\sr=)")
+_CELL_WITHOUT_ADDRESS = re.compile(rb"<c(?! r=)(?=[\s>/])(?![^>]*\sr=)")
 _ROW_OR_CELL = re.compile(rb"<(row|c)(?=[\s>/])([^>]*)")
 _ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)([0-9]+)""")
 _ERROR = re.compile(rb"""t=["']e["'][^<>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>|\s)*(?:<v>([^<]*))?""")
@@ -40,7 +39,8 @@ class XlsxDetails:
 
     def add_to(self, sheet: RawSheet) -> None:
         xml = _in_plain_form(self._read(self._path_of_sheet[sheet.name]))
-        for error in _ERROR.finditer(xml):
+        has_errors = b'"e"' in xml or b"'e'" in xml
+        for error in _ERROR.finditer(xml) if has_errors else ():
             if tag := _tag_around(xml, error.start()):
                 sheet.put_error(*_address(tag), (error[1] or b"").decode(errors="replace"))
         for formula in _FORMULA_WITHOUT_VALUE.finditer(xml):
@@ -82,7 +82,7 @@ def _padded_styles(styles: ElementTree.Element) -> dict[int, int]:
 
 def _in_plain_form(xml: bytes) -> bytes:
     """The XML as Excel writes it: with no prefixes on its tags, and an address on every cell."""
-    if _HAS_PREFIXES.search(xml):
+    if b":sheetData" in xml:
         xml = _PREFIXED_TAG.sub(rb"\1", xml)
     if not _CELL_WITHOUT_ADDRESS.search(xml):
         return xml
