@@ -11,6 +11,7 @@ import numpy as np
 from bilevel_dsl.ground.frame import Frame, Members, decode, encode
 from bilevel_dsl.ground.labels import LabelSet
 from bilevel_dsl.ground.piecewise import Lines
+from bilevel_dsl.ground.scan import PIECE_SIZE, Scan, counting, gathered
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.printer import print_expression
 from bilevel_dsl.language.walk import conjuncts, label_of, split_index
@@ -18,8 +19,6 @@ from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, find, group_max, group_min, group_sum
 from bilevel_dsl.problem.errors import ModelError, Span
 
-# An aggregate is evaluated on about this many combinations at a time (16 MB an array), so that nested ones fit memory.
-_CHUNK_SIZE = 2_000_000
 # Codes are 64-bit integers, so the full product of a declaration's sets has to stay below this.
 _LARGEST_PRODUCT = 2**62
 # A shift is clipped to this, which is beyond the end of any set and still converts to an integer.
@@ -32,6 +31,16 @@ _COMPARE = {
     "!=": np.not_equal,
     ">=": np.greater_equal,
     ">": np.greater,
+}
+
+# What makes one aggregate of those over two pieces of its domain.
+_COMBINE: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "sum": np.add,
+    "prod": np.multiply,
+    "smin": np.minimum,
+    "smax": np.maximum,
+    "exists": np.maximum,
+    "forall": np.minimum,
 }
 
 
@@ -181,22 +190,29 @@ class Evaluator(ABC):
                 return left * right if node.op == "*" else left**right
             case ast.Call():
                 return _FUNCTIONS[node.function](*(self.number(arg, frame) for arg in node.args))
-        return np.concatenate([self._aggregate(node, chunk) for chunk in self._chunks(node, frame)])
+        with counting():
+            return np.concatenate([self._aggregate(node, chunk) for chunk in self._chunks(node, frame)])
 
     def _chunks(self, node: ast.Aggregate, frame: Frame) -> Iterator[Frame]:
-        """Yield the frame a few rows at a time, so that the aggregate expands each part to about `_CHUNK_SIZE` rows."""
+        """Yield the frame a few rows at a time, so that the aggregate expands each part to about `PIECE_SIZE` rows."""
         # How far a join expands a row is not known beforehand; the join checks its own size.
         expansion = (
             1 if any(map(self.join_for, conjuncts(node.domain.where))) else max(1, math.prod(self.shape(node.domain)))
         )
-        limits.within_limit(frame.size * expansion, limits.SCANNED_ENTRIES, "combinations of indices", node.span)
-        step = max(1, _CHUNK_SIZE // expansion)
+        limits.within_limit(
+            frame.size * expansion, limits.SCANNED_ENTRIES, "combinations of indices to scan", node.span
+        )
+        step = max(1, PIECE_SIZE // expansion)
         for start in range(0, frame.size, step):
             yield frame.take(np.arange(start, min(start + step, frame.size)))
 
     def _aggregate(self, node: ast.Aggregate, frame: Frame) -> Floats:
         """Return `sum`, `smin`, `smax`, `exists`, `forall` or `prod` in each row."""
-        inner = self.expand(frame, node.domain)
+        pieces = self._pieces(frame, node.domain, held=False)
+        return reduce(_COMBINE[node.op], (self._aggregate_over(node, frame, inner) for inner in pieces))
+
+    def _aggregate_over(self, node: ast.Aggregate, frame: Frame, inner: Frame) -> Floats:
+        """Return the same over one piece of the domain."""
         value = self.number(node.body, inner)
         group = inner.parent
         match node.op:
@@ -371,23 +387,19 @@ class Evaluator(ABC):
         The filter's subsets and maps and the further `joins` come first, so that their full product is never formed.
         Then come the indices that are still unbound, and last the filter's other conditions, in order.
         """
-        frame = frame.as_parent()
+        return gathered(self._pieces(frame, domain, joins, held=True), domain)
+
+    def _pieces(self, frame: Frame, domain: ast.Domain, joins: Sequence[Join] = (), *, held: bool) -> Iterator[Frame]:
+        """Yield what `expand` returns, a piece at a time. `held` says whether the caller keeps them all."""
         conditions = conjuncts(domain.where)
         own_joins = [self.join_for(condition) for condition in conditions]
-        for join in [*filter(None, own_joins), *joins]:
-            frame = frame.join(join.names, join.members, domain.span)
-
-        unbound = {name: len(self.labels(name)) for name in domain.names if name not in frame.positions}
-        size = frame.size * math.prod(unbound.values())
-        limits.within_limit(size, limits.GROUND_ENTRIES, "combinations of indices", domain.span)
-        # Empty sets go first. They make the size zero, so the limit says nothing about the product of the others.
-        for name in sorted(unbound, key=lambda name: unbound[name] > 0):
-            frame = frame.cross(name, unbound[name])
-
-        for condition, applied in zip(conditions, own_joins):
-            if applied is None:
-                frame = frame.take(np.flatnonzero(self.truth(condition, frame)))
-        return frame
+        others = [condition for condition, join in zip(conditions, own_joins) if join is None]
+        sizes = {name: len(self.labels(name)) for name in domain.names}
+        all_joins = [*filter(None, own_joins), *joins]
+        for piece in Scan(frame.as_parent(), domain, all_joins, sizes, all_kept=held and not others):
+            for condition in others:
+                piece = piece.where(self.truth(condition, piece))
+            yield piece
 
     def members(self, domain: ast.Domain) -> tuple[Frame, Members]:
         """Return a declaration's members in set order, as a frame and as codes."""

@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.arrays import Ints, Mask, find, ranges
-from bilevel_dsl.problem.errors import Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +81,6 @@ class Frame:
             return self._run(run).take(rows, new)
 
         return Expansion(counts, expanded)
-
-    def join(self, names: list[str], members: "Members", span: Span | None) -> "Frame":
-        """Return the whole of the expansion that `joining` gives."""
-        expansion = self.joining(names, members)
-        limits.within_limit(int(expansion.counts.sum()), limits.GROUND_ENTRIES, "combinations of indices", span)
-        return expansion.of(slice(None))
 
     def where(self, kept: Mask) -> "Frame":
         """Return the rows that the mask keeps."""
