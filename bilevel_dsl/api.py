@@ -273,7 +273,7 @@ def load(
 
     Args:
         path: A .bl file, or a .mps or .mps.gz file in MibS's format.
-        data: The sets and parameters. It is the path of a JSON file, a CSV file, a folder or a workbook; or a
+        data: The sets and parameters. It is the path of a JSON, CSV or Parquet file, a folder or a workbook; or a
             dictionary of values by name; or a list of those. Without it, the model's ``data`` statements are followed.
         set: Values of scalar parameters by name, which override the model's and the data's.
         aux: The aux file of an MPS file, if it is not beside it.
@@ -295,7 +295,7 @@ def loads(
 
     Args:
         text: The model, as it would stand in a .bl file.
-        data: The sets and parameters. It is the path of a JSON file, a CSV file, a folder or a workbook; or a
+        data: The sets and parameters. It is the path of a JSON, CSV or Parquet file, a folder or a workbook; or a
             dictionary of values by name; or a list of those.
         set: Values of scalar parameters by name, which override the model's and the data's.
         encoding: The encoding of text files that are not UTF-8, such as ``"cp1251"``.

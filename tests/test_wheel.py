@@ -1,12 +1,14 @@
 """A built wheel, unpacked and used from an empty folder as an installed package would be."""
 
 import os
+import shlex
 import subprocess
 import sys
 import zipfile
 
 import pytest
 from helpers import MODELS, ROOT
+from test_docs import BLOCK, squeezed
 
 
 @pytest.fixture(scope="module")
@@ -20,18 +22,32 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def python(site, tmp_path):
-    def run(*words):
+    def run(*words, stderr=None):
         environment = os.environ | {"PYTHONPATH": str(site)}
-        return subprocess.check_output([sys.executable, *words], cwd=tmp_path, env=environment, text=True)
+        return subprocess.check_output(
+            [sys.executable, *words], cwd=tmp_path, env=environment, text=True, stderr=stderr
+        )
 
     return run
 
 
-def test_a_built_wheel_works_in_an_empty_folder(python, site, tmp_path):
+def test_the_tutorial_works_from_a_built_wheel_in_an_empty_folder(python, site, tmp_path):
     assert python("-c", "import bilevel_dsl; print(bilevel_dsl.__file__)").startswith(str(site))
-    python("-m", "bilevel_dsl", "examples", "bfndl")
-    assert "optimal" in python("-m", "bilevel_dsl", "solve", "bfndl.bl", "--method", "benders", "--report", "out.html")
-    assert "<math" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    printed = ""
+    for language, title, output, body in BLOCK.findall(text[: text.index("## Ask what if")]):
+        if title:
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif output:
+            assert squeezed(body) in squeezed(printed), printed
+        elif language == "python":
+            python("-c", body)
+        else:
+            commands = (shlex.split(line)[1:] for line in body.splitlines())
+            printed = "".join(python("-m", "bilevel_dsl", *words, stderr=subprocess.STDOUT) for words in commands)
+            assert "warning" not in printed
+    for report in ("answer.html", "market.html"):
+        assert "<math" in (tmp_path / report).read_text(encoding="utf-8")
 
 
 def test_the_quantile_bounds_are_those_that_the_manual_shows(python):

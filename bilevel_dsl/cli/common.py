@@ -24,7 +24,7 @@ ModelPath = Annotated[
 ]
 Data = Annotated[
     list[Path] | None,
-    typer.Option("--data", metavar="PATH", help="JSON, CSV, a folder or a workbook. May be repeated."),
+    typer.Option("--data", metavar="PATH", help="JSON, CSV, Parquet, a folder or a workbook. May be repeated."),
 ]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a scalar parameter.")

@@ -22,7 +22,7 @@ _SAMPLE_ROWS = 200
 
 def read_csv(path: Path, encoding: str | None = None) -> Grid:
     """The file's cells. The grid has the file's name up to its first dot."""
-    source = read_source(path, encoding=encoding, quoted_returns=True)
+    source = read_source(path, encoding=encoding, is_csv=True)
     declared = _DECLARED_SEPARATOR.match(source.text)
     if declared:
         separator = declared[1]

@@ -24,6 +24,7 @@ class Found:
     claim: Claim = Claim.STRICT
     is_guessed: bool = False  # whether nothing confirmed which labels belong to which index
     doubted_labels: frozenset[str] = frozenset()  # these may be no members at all
+    is_part: bool = False  # whether other sheets or files may hold more of it
 
 
 @dataclass

@@ -20,6 +20,7 @@ _VALUE_WORDS = (["value"], ["val"], ["wert"], ["valeur"], ["valor"])
 _CORNER_DIVIDER = re.compile(r"\s*[\\/↓]\s*")
 _REMEMBERED_TEXTS = 4096
 _LONGEST_HEADER = 200  # characters; longer text is prose
+_PLAIN_ENDS = ("from", "to")  # unlike `source` or `start`, these are never the labels of nodes
 _WORDS_OF_AN_END = 2  # as in `from node`; `distance to port` is no destination
 _SHORTEST_MENTION = 3  # a shorter name turns up in a title by chance
 
@@ -137,7 +138,7 @@ class HeaderNames:
         if not isinstance(cell, str) or len(cell) > _LONGEST_HEADER:
             return False
         parts = corner_parts(cell)
-        return bool(self.sets_named(cell)) or all(self.sets_named(part) or _is_direction(part) for part in parts)
+        return bool(self.sets_named(cell)) or all(self.sets_named(part) or _key(part) in _PLAIN_ENDS for part in parts)
 
     def named_positions(self, titles: Sequence[Cell], node: Symbol) -> dict[int, int]:
         """For the position of each of the node's indices that some title names, the first such title.

@@ -137,6 +137,8 @@ def _reading(text: str) -> _Reading:
         text = "0"
     if not is_bracketed:
         text, is_bracketed = _unbracketed(text)
+    if text[:1].isdigit() and text.endswith("-"):  # as bookkeeping programs export it
+        text = "-" + text.removesuffix("-")
     sign = -1 if is_bracketed else 1
     if text[:1] in _SIGNS and not is_bracketed:
         sign = -1 if text[:1] in _MINUS_SIGNS else 1

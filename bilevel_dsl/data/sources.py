@@ -52,7 +52,7 @@ def gather(
                 dataset.warnings += each.warnings
                 dataset.titles += each.titles
                 reader.faults += each.faults
-            _take(dataset, of_source, reader.faults)
+            _take(dataset, names, of_source, reader.faults)
         raise_all(reader.faults)
         _drop_empty_lists(names, dataset.tables)
         Respelling(model, dataset.tables, dataset.warnings).apply()
@@ -121,17 +121,19 @@ def _with_parts_joined(names: HeaderNames, tables: list[Found]) -> list[Found]:
         table = of_name[0].table if len(of_name) == 1 else joined([part.table for part in of_name])
         if len(of_name) > 1 and isinstance(names.symbols[name], ast.Set):
             table = without_repeats(table)
+        is_guessed = any(part.is_guessed for part in of_name)
         doubted = frozenset().union(*(part.doubted_labels for part in of_name))
-        whole.append(Found(name, table, claim, any(part.is_guessed for part in of_name), doubted))
+        whole.append(Found(name, table, claim, is_guessed, doubted, all(part.is_part for part in of_name)))
     return whole
 
 
-def _take(dataset: Dataset, findings: list[Findings], faults: list[Diagnostic]) -> None:
+def _take(dataset: Dataset, names: HeaderNames, findings: list[Findings], faults: list[Diagnostic]) -> None:
     """Add one source's tables to the dataset. Of two for one name the firmer counts, and two equals are a fault."""
     candidates: dict[str, list[Found]] = defaultdict(list)
-    for each in findings:
-        for found in each.found:
-            candidates[found.name].append(found)
+    everything = [found for each in findings for found in each.found]
+    parts = _with_parts_joined(names, [found for found in everything if found.is_part])
+    for found in (*(found for found in everything if not found.is_part), *parts):
+        candidates[found.name].append(found)
     for name, tables in candidates.items():
         best = max(tables, key=lambda found: found.claim)
         earlier = dataset.tables.get(name)

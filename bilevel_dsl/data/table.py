@@ -139,7 +139,7 @@ def joined(tables: Sequence[Table]) -> Table:
         number = int(np.searchsorted(starts, entry, side="right")) - 1
         return tables[number].locate(entry - int(starts[number]), axis)
 
-    more = f" and {len(tables) - 1:,} more parts" if len(tables) > 2 else f" and {tables[-1].origin.split()[-1]}"
+    more = f" and {len(tables) - 1:,} more parts" if len(tables) > 2 else f" and {tables[-1].origin}"
     return Table(
         axes=tuple(axes),
         values=np.concatenate([table.values + at for table, at in zip(tables, label_offsets)]),

@@ -22,6 +22,7 @@ _PIECE_BYTES = 2**24  # a file is read in pieces, so that one that unpacks beyon
 _QUOTED_OR_RETURN = re.compile(r'(?P<quoted>(?<![^\n\r,;|\t "])"[^"]*")|\r')
 _DOS_END_OF_FILE = "\x1a"
 _SHIFT_TO_TWO_BYTES = b"\x1b$"  # in the ISO 2022 encodings, whose bytes are all ASCII
+_BYTES_PER_STRAY_ZERO = 10  # at the least
 _UNDECODED = "\ufffd"  # what the codecs put in place of a byte that they cannot read
 _EXCERPT_LENGTH = 40  # enough to recognise a word, and a damaged file cannot fill the screen
 
@@ -53,21 +54,23 @@ def read_bytes(path: Path, limit: int = limits.DATA_BYTES, *, unpack: bool = Tru
 
 
 def read_source(
-    path: Path, limit: int = limits.DATA_BYTES, encoding: str | None = None, *, quoted_returns: bool = False
+    path: Path, limit: int = limits.DATA_BYTES, encoding: str | None = None, *, is_csv: bool = False
 ) -> Source:
     """The file's text, with one kind of line end and one spelling (NFC) for each accented letter.
 
-    `encoding` is for a file that does not show its own, as one with a byte order mark or in valid UTF-8 does. With
-    `quoted_returns`, a carriage return between double quotes is kept, since in CSV it is part of a cell.
+    `encoding` is for a file that does not show its own, as one with a byte order mark or in valid UTF-8 does. In
+    a CSV file a carriage return between double quotes is part of a cell, and so is a single zero byte.
     """
     raw = read_bytes(path, limit)
-    if encoding is not None and not _shows_its_encoding(raw):
+    if is_csv and _has_stray_zeros(raw):
+        text, guessed = _decode_as(raw.removeprefix(codecs.BOM_UTF8), encoding or "utf-8", str(path)), ""
+    elif encoding is not None and not _shows_its_encoding(raw):
         text, guessed = _decode_as(raw, encoding, str(path)), ""
     else:
         text, found = _decode(raw, str(path))
         guessed = "" if found.startswith("utf") else found
     text = text.replace("\r\n", "\n").removesuffix(_DOS_END_OF_FILE)
-    if quoted_returns and "\r" in text and "\n" in text:
+    if is_csv and "\r" in text and "\n" in text:
         text = _QUOTED_OR_RETURN.sub(lambda found: found["quoted"] or "\n", text)
     else:
         text = text.replace("\r", "\n")
@@ -104,6 +107,15 @@ def excerpt(text: str) -> str:
     return text[:_EXCERPT_LENGTH]
 
 
+def _has_stray_zeros(raw: bytes) -> bool:
+    """Whether the bytes have zeros, but not as UTF-16 has them, beside each line end, nor in runs as damage has."""
+    if b"\0" not in raw or b"\0\0" in raw or raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return False
+    return raw.count(b"\n") > raw.count(b"\n\0") + raw.count(b"\0\n") and raw.count(0) * _BYTES_PER_STRAY_ZERO < len(
+        raw
+    )
+
+
 def _shows_its_encoding(raw: bytes) -> bool:
     if raw.startswith(tuple(mark for mark, _ in _BYTE_ORDER_MARKS)):
         return True
@@ -125,7 +137,7 @@ def _decode_as(raw: bytes, encoding: str, name: str) -> str:
         raise ModelError(f"this byte is not {encoding}", Source(name, before).at(len(before)), mend) from None
     except ValueError:
         text = None
-    if text is None or "\0" in text:
+    if text is None or ("\0" in text and not _has_stray_zeros(raw)):
         raise ModelError(f"this is not text in {encoding}", Span(Source(name)), mend)
     return text
 

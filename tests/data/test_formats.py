@@ -169,6 +169,7 @@ def test_the_levels_of_a_series_are_matched_as_headers_are():
 
 NUMBERS = {"$1,200": 1200, "-$3.50": -3.5, "($1,200.50)": -1200.5, "1.200,50 €": 1200.5, "EUR 7": 7, "$ -": 0}
 NUMBERS |= {"£ 2": 2, "CHF 1'200": 1200, "₹1,20,000": 120000, "TRUE": 1, "no": 0, "2,5": 2.5, "5 %": 0.05}
+NUMBERS |= {"3.25-": -3.25}
 
 
 @pytest.mark.parametrize("text", NUMBERS)
@@ -200,7 +201,7 @@ def test_a_wrong_encoding(encoding, words, tmp_path):
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 def test_control_characters_survive(line_end, tmp_path):
-    labels = ["a\x1b[31m", "b\tc", "d\ne", "f\rg", "\x1fh\x07", "k\x85"]
+    labels = ["a\x1b[31m", "b\tc", "d\ne", "f\rg", "\x1fh\x07", "k\x85", "l\0m"]
     lines = ["i,j,cost", *(f'"{label}",a,1' for label in labels)]
     (tmp_path / "a.csv").write_bytes(line_end.join(lines).encode())
     assert read(MODEL, tmp_path)[0]["i"] == labels

@@ -220,6 +220,45 @@ READ = {
         {},
         "no label of 'plant' in common",
     ),
+    "a matrix for each year": (
+        THREE,
+        {"cost": "Year 2025|plant,Rome,Pisa|north,1,3||Year: 2026|plant,Rome,Pisa|north,2,4"},
+        CUBE,
+    ),
+    "a sheet for each year": (
+        THREE,
+        {"cost 2025": "plant,Rome,Pisa|north,1,3", "cost 2026": "plant,Rome,Pisa|north,2,4"},
+        CUBE,
+        "'2026' as a member of 'year', by position alone",
+    ),
+    "a count before the labels": (
+        TWO,
+        {"cost": "#,plant,Rome,Pisa|1,north,1,2|2,south,3,4"},
+        MATRIX,
+        "'#' is not used",
+    ),
+    "pandas' count": (TWO, {"cost": ",plant,Rome,Pisa|0,north,1,2|1,south,3,4"}, MATRIX, "A2:A3 are not read"),
+    "a maximum": (TWO, {"cost": "plant,Rome,Pisa,Max|north,1,2,2"}, {}, "'Max' is read as a member"),
+    "a mean in the middle": (
+        TWO,
+        {"cost": "plant,low,mean,high|north,1,2,3"},
+        {"town": ["low", "mean", "high"]},
+        "'mean'",
+    ),
+    "one row or one member": (LIST, {"cap": "plant,low,high|north,1,2"}, {}, "and 'north' is not"),
+    "a year over the values": (LIST, {"cap": "site,2025|north,1|south,2"}, {}, "'site' is read as a member"),
+    "a longer word": (ONE, {"in": "plant,cost|north,1||plant,capacity|north,9"}, {}, "Did you mean 'cap'"),
+    "nodes called source and sink": (
+        NETWORK,
+        {"length": ",source,a,sink|source,,1,2||a,,,3", "arc": "source,a|source,sink|a,sink"},
+        {"arc": ["source,a", "source,sink", "a,sink"], "length": {"source,a": 1, "source,sink": 2, "a,sink": 3}},
+    ),
+    "a small matrix with a sink": (NETWORK, {"length": "n,a,sink|source,1,2|a,,3"}, {"n": ["source", "a", "sink"]}),
+    "origins below a table": (
+        NETWORK + SCALARS,
+        {"in": "budget,50||origin,destination,length|Rome,Pisa,3|Pisa,Bari,4"},
+        LENGTHS,
+    ),
     "groups over a matrix": (
         TWO,
         {"cost": ",Lazio,,Tuscany|plant,Rome,Rieti,Pisa|north,1,7,2"},
@@ -247,6 +286,7 @@ REFUSED = {
     "two currencies": (ONE, {"in": "plant,cost|north,$1|south,2 EUR"}, "3:2", "two currencies"),
     "euros with a point": (ONE, {"in": "plant,cost|north,1.200 €"}, "2:2", "could be 1.2 or 1200"),
     "a formula's error": (TWO, {"cost": "plant,Rome,Pisa|north,1,#N/A|south,3,#N/A"}, "2:3", "'#N/A'"),
+    "values with no labels": (LIST, {"cap": "100|200"}, "1:1", "does not fit"),
     "half an arc": (NETWORK, {"arc": "from,to|Rome,Pisa|Pisa,"}, "3:2", "label is missing"),
 }
 SAVE = {"csv": save_files, "xlsx": lambda folder, sheets: save_workbook(folder / "plan.xlsx", sheets)}
@@ -256,7 +296,9 @@ SAVE = {"csv": save_files, "xlsx": lambda folder, sheets: save_workbook(folder /
 @pytest.mark.parametrize("name", READ)
 def test_read(name, kind, tmp_path):
     declarations, sheets, wanted, *doubts = READ[name]
-    filler = {"town": ["Rome"]} if "set town;" in declarations and "Rome" not in str(sheets) else {}
+    filler = (
+        {"town": ["Rome"]} if "set town;" in declarations and "Rome" not in str(sheets) and "town" not in wanted else {}
+    )
     found, warnings = read(declarations, SAVE[kind](tmp_path, sheets), filler)
     assert {symbol: found.get(symbol) for symbol in wanted} == wanted, warnings
     assert all(doubt in warnings for doubt in doubts), warnings

@@ -5,7 +5,7 @@ import random
 from itertools import product, zip_longest
 
 import pytest
-from data.sheets import read, save_workbook
+from data.sheets import read, save_files, save_workbook
 
 import bilevel_dsl as bl
 
@@ -165,3 +165,21 @@ def test_a_careless_planner_is_read_alike_or_told_why_not(tmp_path):
     outcomes = [outcome(seed, False, tmp_path) for seed in range(120)]
     assert [seed for seed, (is_alike, said) in enumerate(outcomes) if not is_alike and not said] == []
     assert sum(is_alike for is_alike, _ in outcomes) > 90
+
+
+def test_a_stray_cell_anywhere_is_read_or_reported(tmp_path):
+    for seed in range(100):
+        planner = Planner(seed, careful=True)
+        sheets = planner.sheets()
+        rows = sheets["Sheet1"]
+        row, column = planner.chance.randrange(len(rows)), planner.chance.randrange(12)
+        rows[row] = rows[row] + [""] * (column + 1 - len(rows[row]))
+        if rows[row][column] == "":
+            rows[row][column] = 98765
+            (tmp_path / str(seed)).mkdir()
+            texts = {name: "|".join(",".join(map(str, cells)) for cells in rows) for name, rows in sheets.items()}
+            try:
+                found, said = read(MODEL, save_files(tmp_path / str(seed), texts))
+            except bl.ModelError:
+                continue
+            assert "98765" in str(found) or "not read" in said or "not used" in said, seed

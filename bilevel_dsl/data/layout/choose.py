@@ -1,21 +1,22 @@
-"""Which layout each block of a sheet has, and which set or parameter it is for."""
+"""Which layout each block of a sheet has."""
 
 import re
-from typing import NamedTuple
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.grid import Grid
-from bilevel_dsl.data.headers import HeaderNames, Symbol, label_names, takes_data
+from bilevel_dsl.data.headers import HeaderNames, label_names
 from bilevel_dsl.data.known import KnownMembers
 from bilevel_dsl.data.layout import grouped, scalars
 from bilevel_dsl.data.layout.block import Block, Sheet
 from bilevel_dsl.data.layout.long import find_long_header, read_long, value_columns
 from bilevel_dsl.data.layout.members import neighbouring_lists, read_members
 from bilevel_dsl.data.layout.named import read_named
+from bilevel_dsl.data.layout.owners import MOST_TITLES, Owner, find_owners, is_long, listed_set, own_name
 from bilevel_dsl.data.layout.reading import Reading
-from bilevel_dsl.data.layout.signs import caption, holds_values, is_note, title_count
+from bilevel_dsl.data.layout.signs import is_note, title_count
+from bilevel_dsl.data.layout.slices import find_slice, read_slice
 from bilevel_dsl.data.layout.split import split
-from bilevel_dsl.data.layout.unread import report_unread
+from bilevel_dsl.data.layout.unread import likely_name, report_unread
 from bilevel_dsl.data.nested import member_table
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
@@ -26,16 +27,7 @@ _NOTES_NAME = re.compile(
     r"notes?|read ?me|about|info(rmation)?|instructions?|help|glossary|legend|comments?|change ?log|cover|contents",
     re.I,
 )
-_MOST_TITLES = 3  # more lines than this above a table may be a list, and are reported
 _MOST_BLOCKS_REPORTED = 20
-
-
-class _Owner(NamedTuple):
-    """What a block is named after."""
-
-    node: Symbol
-    claim: Claim
-    overrules_header: bool = False  # only a sheet's exact name does, for its only table
 
 
 class Layout:
@@ -48,7 +40,7 @@ class Layout:
         self._namesake = names.symbol(grid.name)
         self._is_notes = self._namesake is None and _NOTES_NAME.fullmatch(grid.name.strip()) is not None
         self._blocks = split(names, self._sheet.whole(), self._namesake) if grid.rows else []
-        self._owners = self._find_owners()
+        self._owners = find_owners(names, self._blocks, grid.name)
 
     def read(self, known: KnownMembers) -> Reading:
         reading = Reading(self._names, known, self._sheet)
@@ -56,9 +48,8 @@ class Layout:
         if not self._blocks:
             self._read_nothing(reading)
         elif all(header is None for header in headers) and not reading.faults:
-            mend = suggest(
-                self._grid.name, self._names.symbols, "Name it, or its columns of values, after a parameter."
-            )
+            mend = suggest(self._grid.name, self._names.symbols) or likely_name(reading, self._sheet.whole())
+            mend = mend or "Name it, or its columns of values, after a parameter."
             message = f"nothing in {self._sheet.whole().area()} is named after a set or parameter, so it is not read"
             reading.warn(message, Span(self._grid.source), "" if self._is_notes else mend)
         else:
@@ -84,81 +75,7 @@ class Layout:
         if len(ignored) > _MOST_BLOCKS_REPORTED:
             report_unread(reading, self._sheet.whole(), None)
 
-    # Names
-
-    def _find_owners(self) -> list[_Owner | None]:
-        """Each block's own name, or else the sheet's for those that can take it, or else one that a title mentions."""
-        owners = list(map(self._own_name, self._blocks))
-        namesake = self._namesake
-        if namesake is not None:
-            is_strict = self._names.strict_symbol(self._grid.name) is not None
-            heir = _Owner(namesake, Claim.STRICT if is_strict else Claim.LOOSE, is_strict and len(owners) == 1)
-            if heir.overrules_header:
-                return [heir]
-            for number in self._heirs(owners, namesake):
-                owners[number] = heir
-        return [owner or self._mentioned(block) for owner, block in zip(owners, self._blocks)]
-
-    def _own_name(self, block: Block) -> _Owner | None:
-        """What the block's corner or title names."""
-        names = self._names
-        top = title_count(block)
-        corner = names.param(block.cells[top, 0])
-        if corner is not None and len(corner.domain.indices) > 1 and block.height > top + 1:
-            return _Owner(corner, Claim.LOOSE)
-        node = caption(names, block)
-        if node is None and isinstance(listed := names.symbol(block.cells[top, 0]), ast.Set):
-            is_list = block.width == 1 or (block.height == top + 1 and not names.param(block.cells[top, 1]))
-            node = listed if is_list and self._namesake is not listed else None
-        is_list_above_numbers = isinstance(node, ast.Set) and isinstance(self._namesake, ast.Param) and block.width > 1
-        return None if node is None or is_list_above_numbers else _Owner(node, Claim.LOOSE)
-
-    def _heirs(self, owners: list[_Owner | None], namesake: Symbol) -> list[int]:
-        """The blocks that take the sheet's name: those that name one of its indices, or else the largest."""
-        names = self._names
-        candidates = []
-        titled = []
-        for number, (block, owner) in enumerate(zip(self._blocks, owners)):
-            table = block.below(title_count(block))
-            header = find_long_header(names, table)
-            params = {} if header is None else value_columns(names, table, header)
-            if (owner and owner.node is namesake) or namesake in params.values():
-                if isinstance(namesake, ast.Param):
-                    return [number] if owner is None else []
-                titled.append(number)
-            elif owner is None and scalars.name_column(names, table) is None:
-                titles = table.cells[header or 0].tolist()
-                is_long = header is not None and self._is_long(
-                    table.below(header), params, _Owner(namesake, Claim.LOOSE)
-                )
-                count = len(names.named_positions(titles, namesake))
-                if isinstance(namesake, ast.Set):
-                    is_titled = count == len(label_names(namesake))
-                else:
-                    is_titled = count > 0 and not is_long and bool(table.has_number.any())
-                if is_titled:
-                    titled.append(number)
-                elif not is_long:
-                    candidates.append(number)
-        if titled or not candidates:
-            return titled
-        return [max(candidates, key=lambda number: self._size(self._blocks[number], namesake))]
-
-    @staticmethod
-    def _size(block: Block, node: Symbol) -> tuple[int, int]:
-        return int(block.numeric.sum()) if isinstance(node, ast.Param) else 0, int(block.filled.sum())
-
-    def _mentioned(self, block: Block) -> _Owner | None:
-        titles = [as_label(block.entries(row)[0]) for row in range(min(title_count(block), _MOST_TITLES))]
-        if len(self._blocks) == 1 and self._namesake is None:
-            titles.append(self._grid.name)
-        nodes = {node.name: node for text in titles for node in self._names.mentioned(text)}
-        params = [node for node in nodes.values() if isinstance(node, ast.Param) and node.domain.indices]
-        return _Owner(params[0], Claim.ASIDE) if len(params) == 1 and block.has_number.any() else None
-
-    # Layouts
-
-    def _attempt(self, reading: Reading, block: Block, owner: _Owner | None) -> int | None:
+    def _attempt(self, reading: Reading, block: Block, owner: Owner | None) -> int | None:
         """Read the block, and return the first row of its table. A block that was only a guess cannot be at fault."""
         if self._is_notes and not block.has_number.any():
             return None
@@ -178,20 +95,22 @@ class Layout:
             self._read_titles(reading, block.part(range(header)))
         return header
 
-    def _is_guess(self, block: Block, owner: _Owner) -> bool:
+    def _is_guess(self, block: Block, owner: Owner) -> bool:
         """Whether nothing but a word of a title, or a name without any numbers, speaks for reading the block."""
         table = block.below(title_count(block))
         is_claimed = find_long_header(self._names, table) is not None
         is_claimed = is_claimed or scalars.name_column(self._names, table) is not None
         return not is_claimed and (owner.claim == Claim.ASIDE or not table.has_number.any())
 
-    def _read_block(self, reading: Reading, block: Block, owner: _Owner | None) -> int | None:
+    def _read_block(self, reading: Reading, block: Block, owner: Owner | None) -> int | None:
         names = self._names
         node = owner.node if owner else None
         top = title_count(block)
         table = block.below(top)
         is_labelled = owner is not None and owner.overrules_header and bool(label_names(owner.node))
 
+        if self._read_as_slice(reading, block, top):
+            return top
         if (row := grouped.row_of_names(names, table)) is not None:
             grouped.read_by_row(reading, table, row)
             return top
@@ -207,8 +126,8 @@ class Layout:
         if (header := find_long_header(names, table)) is not None:
             long = table.below(header)
             params = value_columns(names, long, 0)
-            if params and self._is_long(long, params, owner):
-                read_long(reading, long, params, self._listed(block, owner))
+            if params and is_long(long, params, owner):
+                read_long(reading, long, params, listed_set(names, block, owner))
                 return top + header
             self._doubt_header(reading, long, params, owner)
         if not is_labelled and (sets := neighbouring_lists(names, table)):
@@ -226,6 +145,17 @@ class Layout:
         self._doubt_title(reading, block, owner)
         return top
 
+    def _read_as_slice(self, reading: Reading, block: Block, top: int) -> bool:
+        table = block.below(top)
+        titles = [(block.entries(row)[0], block.at(row)) for row in reversed(range(min(top, MOST_TITLES)))]
+        if len(self._blocks) == 1:
+            titles.append((self._grid.name, Span(self._grid.source)))
+        for title, span in titles:
+            if part := find_slice(self._names, table, title, self._namesake):
+                read_slice(reading, table, part, span)
+                return True
+        return False
+
     def _read_set(self, reading: Reading, block: Block, node: ast.Set, claim: Claim) -> int | None:
         """A table with more than labels in it lists a set only under the set's exact name, or for a subset."""
         is_more = block.has_number.any() and block.width > len(label_names(node)) and block.height > 1
@@ -233,34 +163,7 @@ class Layout:
             return None
         return read_members(reading, block, node, claim)
 
-    def _listed(self, block: Block, owner: _Owner | None) -> ast.Set | None:
-        """The set whose members a long table gives besides its values."""
-        if owner is None or not isinstance(owner.node, ast.Set):
-            return None
-        is_exact_title = any(block.entries(row)[0] == owner.node.name for row in range(title_count(block)))
-        is_subset = bool(owner.node.domain.indices) and takes_data(owner.node)
-        table = block.below(title_count(block))
-        names_all = len(self._names.named_positions(table.cells[0].tolist(), owner.node)) == len(
-            label_names(owner.node)
-        )
-        return owner.node if owner.claim == Claim.STRICT or ((is_exact_title or is_subset) and names_all) else None
-
-    @staticmethod
-    def _is_long(table: Block, params: dict[int, ast.Param], owner: _Owner | None) -> bool:
-        """Whether the names in a header stand over values, rather than among the labels of the owner's wide table."""
-        if owner is None or isinstance(owner.node, ast.Set) or owner.node in params.values():
-            return True
-        if owner.claim == Claim.ASIDE:
-            return True
-        spare = [column for column in range(table.reach(0)) if column not in params]
-        arity = len(owner.node.domain.indices)
-        most_labels = max((len(node.domain.indices) for node in params.values()), default=0)
-        has_more_values = any(holds_values(table, range(1, table.height), column) for column in spare[most_labels:])
-        if owner.overrules_header:
-            return arity == 1 and len(params) > 1 and table.height > 2
-        return arity < 2 or not (has_more_values or most_labels == 0)
-
-    def _doubt_header(self, reading: Reading, table: Block, params: dict[int, ast.Param], owner: _Owner | None) -> None:
+    def _doubt_header(self, reading: Reading, table: Block, params: dict[int, ast.Param], owner: Owner | None) -> None:
         """Warn if the only column of values is headed by another parameter than the one that it is read as."""
         if owner and len(params) == 1 and table.reach(0) == len(label_names(owner.node)) + 1 and table.height > 2:
             ((column, node),) = params.items()
@@ -268,8 +171,8 @@ class Layout:
                 message = f"the column '{node.name}' is read as '{owner.node.name}', after the name of the table"
                 reading.warn(message, table.at(0, column), "Give both the same name.")
 
-    def _doubt_title(self, reading: Reading, block: Block, owner: _Owner) -> None:
-        own = self._own_name(block)
+    def _doubt_title(self, reading: Reading, block: Block, owner: Owner) -> None:
+        own = own_name(self._names, block)
         name = owner.node.name
         if owner.claim == Claim.ASIDE:
             message = f"this table is read as '{name}', only because its title or its name has that word"
@@ -282,7 +185,7 @@ class Layout:
     def _read_titles(self, reading: Reading, above: Block) -> None:
         """Lone texts above a table are its titles, unless they are many, are notes, or seem to give a scalar."""
         rows = [row for row in range(above.height) if above.is_lone[row]]
-        for row in rows if len(rows) <= _MOST_TITLES else []:
+        for row in rows if len(rows) <= MOST_TITLES else []:
             text = as_label(above.entries(row)[0])
             gives_number = re.search(r"[:=]\s*\W?\d", text) and any(map(self._names.scalar, re.split("[:=]", text)))
             if not gives_number and not is_note(text):

@@ -6,9 +6,7 @@ cost,1,2          cost,north,1          i,2025,2026,2025,2026
 cap,90,80         cap,north,90          north,1,2,90,80
 """
 
-import re
 from collections import defaultdict
-from itertools import islice
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.headers import HeaderNames, is_value_header
@@ -17,14 +15,13 @@ from bilevel_dsl.data.layout.long import read_long, value_columns
 from bilevel_dsl.data.layout.named import read_named
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_values
+from bilevel_dsl.data.layout.slices import name_and_label
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide import read_row, read_wide
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.words import NAME_WORDS, words_of
 from bilevel_dsl.language import ast
 
-_JOINED = re.compile(r"[\s_.:\[(-]+")
-_MOST_JOINTS = 6  # words in a parameter's name
 _NAME_COLUMNS = 4  # the names stand among the first columns
 
 
@@ -123,23 +120,13 @@ def read_by_row(reading: Reading, block: Block, row: int) -> None:
             read_long(reading, block.part([row, *body], [*side, columns[0]]), {len(side): node}, None)
 
 
-def _name_and_label(names: HeaderNames, cell: str | float) -> tuple[str, str] | None:
-    """A parameter's name, and the label that follows it in the cell. The longest name counts."""
-    if not isinstance(cell, str) or names.strict_symbol(cell):
-        return None
-    for joint in reversed(list(islice(_JOINED.finditer(cell), _MOST_JOINTS))):
-        node, label = names.strict_symbol(cell[: joint.start()]), cell[joint.end() :].rstrip(")]")
-        if isinstance(node, ast.Param) and label:
-            return node.name, label
-    return None
-
-
 def joined_labels(names: HeaderNames, block: Block) -> dict[str, dict[int, str]]:
     """For each parameter whose last index is joined to its name in the header, the label in each of its columns."""
     labels: dict[str, dict[int, str]] = defaultdict(dict)
     for column, cell in enumerate(block.cells[0].tolist()):
-        if parts := _name_and_label(names, cell):
-            labels[parts[0]][column] = parts[1]
+        node, label = name_and_label(names, cell) or (None, "")
+        if isinstance(node, ast.Param):
+            labels[node.name][column] = label
     side = _side_of(names, block, labels)
     return {
         name: of_name

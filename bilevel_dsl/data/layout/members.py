@@ -80,7 +80,10 @@ def _named_header(reading: Reading, block: Block, node: ast.Set) -> int | None:
     arity = len(label_names(node))
 
     def names_all(row: int) -> bool:
-        return len(reading.names.named_positions(block.cells[row].tolist(), node)) == arity
+        titles = block.cells[row].tolist()
+        named = [titles[column] for column in reading.names.named_positions(titles, node).values()]
+        may_be_nodes = not any(map(reading.names.heads_labels, named))  # as source and sink
+        return len(named) == arity and not (may_be_nodes and (block.cells == named[0]).sum() > 1)
 
     first = next(filter(names_all, range(min(block.height, SEARCHED_ROWS))), None)
     if first is None or not block.is_lone[first]:

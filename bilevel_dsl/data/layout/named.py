@@ -1,5 +1,7 @@
 """A table that its corner, its title or its sheet ties to a parameter, and whose header does not."""
 
+import re
+
 import numpy as np
 
 from bilevel_dsl.data.findings import Claim
@@ -11,13 +13,15 @@ from bilevel_dsl.data.layout.indices import distinct_labels
 from bilevel_dsl.data.layout.long import read_long
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.scalars import read_single_number
-from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_values
+from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_text, holds_values
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide import misfit, read_row, read_wide
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import ModelError
+
+_YEAR = re.compile("(19|20)[0-9][0-9]")  # as the header of a column of values
 
 
 def read_named(reading: Reading, block: Block, node: ast.Param, claim: Claim) -> None:
@@ -31,6 +35,8 @@ def read_named(reading: Reading, block: Block, node: ast.Param, claim: Claim) ->
         _read_without_header(reading, block, node, claim)
     elif (column := _value_column(reading, block, node)) is not None:
         read_long(reading, block, {column: node}, None, claim)
+    elif arity == 1 and block.width == 1 and block.numeric[0, 0]:
+        raise misfit(block, node)
     elif arity == 1:
         corner = block.cells[0, 0]
         has_corner = corner == "" or bool(reading.names.named_positions([corner], node))
@@ -80,11 +86,13 @@ def _read_without_header(reading: Reading, block: Block, node: ast.Param, claim:
     refuse_overflow(block, [0], range(block.height))
     (index,) = node.domain.names
     first = as_label(block.cells[0, 0])
-    is_odd_label = block.height > 2 and not block.numeric[0, 0] and block.numeric[1:, 0].all()
-    if (is_odd_label or node.within) and not reading.known.has(index, first):
+    is_unlike_rest = block.height > 2 and not block.numeric[0, 0] and block.numeric[1:, 0].all()
+    are_years = [bool(_YEAR.fullmatch(as_label(cell))) for cell in block.cells[:SEARCHED_ROWS, 1]]
+    is_unlike_rest = is_unlike_rest or (are_years[0] and not any(are_years[1:]))
+    if (is_unlike_rest or node.within) and not reading.known.has(index, first):
         reading.doubt_labels([first, as_label(block.cells[0, 1])])
         message = f"the table has no header, so '{excerpt(first)}' is read as a member of '{index}'"
-        if is_odd_label or not _recurs(block):
+        if is_unlike_rest or not _recurs(block):
             reading.warn(message, block.at(0), f"Begin it with the header {index},{node.name}.")
     down = entry_rows(reading, block, range(block.height), [0], [index], [1])
     reading.add(node, table_of_values(reading, block, node, down, no_labels([1])), claim)
@@ -105,7 +113,7 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
     headed = [column for column in others if is_value_header(titles[column])]
     if len(headed) == 1 and len(titles) > arity and (len(named) == arity or headed[0] >= arity):
         return headed[0]
-    if len(named) == arity:
+    if len(named) == arity and not _are_nodes_across(reading, block, node, named):
         return _beside_named_labels(reading, block, node, named, others)
     if arity == 1:
         return _of_one_index(reading, block, node, titles)
@@ -117,6 +125,14 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
         return None
     _say_column(reading, block, node, arity)
     return arity
+
+
+def _are_nodes_across(reading: Reading, block: Block, node: ast.Param, named: dict[int, int]) -> bool:
+    """Whether titles such as `source` and `sink` stand over numbers, in a matrix over one set of texts."""
+    body = range(1, block.height)
+    is_square = len(named) == 2 and len(set(map(reading.names.model.root, node.domain.names))) == 1
+    has_values_below = any(holds_values(block, body, column) for column in named.values())
+    return is_square and not node.within and has_values_below and holds_text(block, body, 0)
 
 
 def _beside_named_labels(

@@ -14,7 +14,7 @@ SEARCHED_ROWS = 30  # for a header; this is generous for real files, and keeps a
 
 _NAME_COLUMNS = 3  # a scalar's name may follow a number and a description
 _NOTE = re.compile(
-    r"(?:sources?|notes?|remarks?|comments?|quelle|hinweis|n\.?b\.?|(?:last )?updated)\s*:"
+    r"(?:total|count|sources?|notes?|remarks?|comments?|quelle|hinweis|n\.?b\.?|(?:last )?updated)\s*:"
     r"|(?:[*†‡#]+|\(?\d\))\s+\w|\*+\w+ ",
     re.IGNORECASE,
 )

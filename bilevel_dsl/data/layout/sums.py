@@ -18,12 +18,13 @@ _TOTAL = re.compile(
     r"|итого|всего|合计|合計|σ)\b|all$|.*\s(?:sub)?total$",
     re.IGNORECASE,
 )
+_STATISTIC = re.compile(r"(?:min|max|minimum|maximum|count|median)\.?", re.IGNORECASE)  # doubted, but never left out
 _CHECKED_LABELS = 50  # further labels are judged as the last of these was, or a table of subtotals would be slow
 _ROUNDING = 0.005  # the share by which a sum of rounded numbers may be off
 
 
 def is_total(label: Cell) -> bool:
-    return isinstance(label, str) and _TOTAL.match(label) is not None
+    return isinstance(label, str) and bool(_TOTAL.match(label) or _STATISTIC.fullmatch(label))
 
 
 def find_sums(
@@ -54,7 +55,7 @@ def find_sums(
         label = labels[line, position]
         if label not in holds_sums and len(holds_sums) < _CHECKED_LABELS:
             is_no_member = reading.known.excludes(indices[position], label) or "" in labels[line].tolist()
-            verdict = is_no_member or _adds_up(labels, values, are_totals, line)
+            verdict = is_no_member or (not _STATISTIC.fullmatch(label) and _adds_up(labels, values, are_totals, line))
             if verdict or not lists_members:
                 _report(reading, label, verdict, span_at(line, position))
         are_sums[line] = holds_sums.setdefault(label, verdict)
@@ -67,7 +68,11 @@ def _report(reading: Reading, label: str, holds_sums: bool, span: Span) -> None:
         message = f"'{excerpt(label)}' holds sums, and is not read"
         reading.warn(message, span, "If it is a member, list it in its set.")
     else:
-        reading.warn(f"'{excerpt(label)}' is read as a member like the others", span, "If it holds sums, delete it.")
+        reading.warn(
+            f"'{excerpt(label)}' is read as a member like the others",
+            span,
+            "If it sums up the others, delete it. If not, list it in its set.",
+        )
 
 
 def _adds_up(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
@@ -75,6 +80,8 @@ def _adds_up(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
     is_plain = ~np.asarray(are_totals.any(axis=1))
     others = ~are_totals[line]
     peers = is_plain & (labels[:, others] == labels[line, others]).all(axis=1)
+    if peers[:line].any() and peers[line:].any():
+        peers[:] = False  # in low, mean, high, the mean is a member
     run = np.zeros(len(labels), bool)
     run[np.flatnonzero(~is_plain[:line]).max(initial=-1) + 1 : line] = True
     for column in np.flatnonzero(values[line] != "")[:_CHECKED_LABELS]:

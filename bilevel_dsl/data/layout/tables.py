@@ -67,7 +67,8 @@ def table_of_values(
     if block.spread is not block.cells and (merged := np.flatnonzero(cells != block.cells[crossings].ravel())).size:
         message = f"a merged cell gives its value to several entries of '{node.name}'"
         reading.warn(message, span_at(int(merged[0])), "If it is their sum, share it out.")
-    if not len(cells) and node.default is None:
+    is_unfilled_form = node.default is not None and not block.sheet.grid.separator  # as a template's sheet may be
+    if not len(cells) and not is_unfilled_form:
         reading.warn("the table has no rows", span_at(0))
     if node.within:
         _refuse_errors(cells.tolist(), span_at)

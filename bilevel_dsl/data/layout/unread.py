@@ -6,7 +6,9 @@ from bilevel_dsl.data.layout.block import Block
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
+from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.problem.errors import suggest
+from bilevel_dsl.problem.printable import printable
 
 _MOST_WARNINGS = 8  # of each kind for one block; the last then covers all that is left
 _QUOTED_CELLS = 3
@@ -16,8 +18,7 @@ def report_unread(reading: Reading, block: Block, header: int | None) -> None:
     """`header` is the first row of the block's table, or None if nothing in the block was read."""
     unread = reading.unread[block.places]
     if header is None:
-        first = as_label(block.entries(0)[0])
-        mend = suggest(first, reading.names.symbols, "If it is data, head it with the names of a set and a parameter.")
+        mend = likely_name(reading, block) or "If it is data, head it with the names of a set and a parameter."
         _report_cells(reading, block, unread, mend)
         return
     is_unused = (
@@ -32,6 +33,18 @@ def report_unread(reading: Reading, block: Block, header: int | None) -> None:
     runs = np.split(rows, (np.flatnonzero(np.diff(rows) > 1) + 1)[: _MOST_WARNINGS - 1])
     for run in runs:
         _report_cells(reading, block.part(run), unread[run], "If it is data, move it into a table or give it a header.")
+
+
+def likely_name(reading: Reading, block: Block) -> str:
+    """Advice, if a text at the top of the block is close to a parameter's name."""
+    names = reading.names
+    params = [name for name in names.symbols if names.param(name)]
+    texts = [cell for row in range(min(block.height, 2)) for cell in block.entries(row)[:_MOST_WARNINGS]]
+    for text in (cell for cell in texts if isinstance(cell, str) and not names.symbol(cell)):
+        longer = [name for name in params if len(name) > SHORT_NAME and name.casefold() in text.casefold()]
+        if advice := suggest(longer[0] if longer else text, params):
+            return f"'{printable(excerpt(text))}' is no name in the model. {advice}"
+    return ""
 
 
 def _report_cells(reading: Reading, block: Block, unread: np.ndarray, mend: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.grid import Cell
-from bilevel_dsl.data.headers import Symbol, label_names, takes_data
+from bilevel_dsl.data.headers import Symbol, is_value_header, label_names, takes_data
 from bilevel_dsl.data.known import Fit
 from bilevel_dsl.data.layout.block import Block, Cells, Picks, as_ints, run_on
 from bilevel_dsl.data.layout.body import Side, entry_rows, refuse_overflow, without_units_row
@@ -17,6 +17,7 @@ from bilevel_dsl.data.layout.sums import find_sums
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide_header import WideHeader, wide_header
 from bilevel_dsl.data.table import as_label
+from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import ModelError
@@ -41,12 +42,27 @@ def read_row(reading: Reading, block: Block, node: ast.Param, claim: Claim, firs
         raise misfit(block, node)
     refuse_overflow(block, label_rows, [row])
     titles = [block.cells[label_row, 0] if first else "" for label_row in label_rows]
-    order = assign_lines(reading, node, [_row_line(block, *each, columns) for each in zip(label_rows, titles)])
-    assert order is not None
+    lines = [_row_line(block, *each, columns) for each in zip(label_rows, titles)]
+    order = assign_lines(reading, node, lines)
+    if order is None:
+        raise misfit(block, node)
     indices = [node.domain.names[order.index(number)] for number in range(len(order))]
     across = _across(reading, block, label_rows, indices, columns, [row])
-    reading.strike(block.part(columns=range(min(first, 1))))
+    if first:
+        reading.strike(block.part(columns=[0]))
+        _doubt_row_title(reading, block, node, lines[0])
     reading.add(node, table_of_values(reading, block, node, no_labels([row]), across, order), claim)
+
+
+def _doubt_row_title(reading: Reading, block: Block, node: ast.Param, top: Line) -> None:
+    """`plant,min,max` over `north,1,2` may as well be one member with two numbers."""
+    title = block.cells[-1, 0]
+    index = node.domain.names[0]
+    is_expected = title == "" or top.title == "" or reading.names.symbol(title) is node or is_value_header(title)
+    if not is_expected and reading.known.fit(index, top.labels(), node.name) != Fit.GOOD:
+        reading.guess_order()
+        message = f"the labels across are read as members of '{index}', and '{excerpt(as_label(title))}' is not"
+        reading.warn(message, block.at(block.height - 1, 0), f"If that is right, begin this row with {node.name}.")
 
 
 def wide_sides(
@@ -61,7 +77,10 @@ def wide_sides(
     side = header.side_columns
     body = as_ints(range(header.height, block.height))
     refuse_overflow(block, range(header.height), body)
-    columns = [column for column in range(block.width) if column not in side]
+    first = (
+        min(side) if max(side) < block.width - 1 else 0
+    )  # what stands before the labels, such as a count, is no data
+    columns = [column for column in range(first, block.width) if column not in side]
     if isinstance(node, ast.Param) and not node.within:
         body = without_units_row(reading, block, body, columns)
     columns = _value_columns(block, node, body, columns)
@@ -131,7 +150,8 @@ def _order(
             mend = f"If they are, head the column '{index}'; if not, add a column of labels."
             reading.warn("this column's numbers are read as labels", corner.span, mend)
     order = assign_lines(reading, node, lines)
-    assert order is not None
+    if order is None:
+        raise misfit(block, node)
     return _against_corner(reading, node, lines, order)
 
 

@@ -78,10 +78,10 @@ def _side_columns(names: HeaderNames, block: Block, node: Symbol, title_row: int
     """The first columns, unless the header names as many others, as it does when the labels come last."""
     first = list(range(count))
     titles = block.cells[title_row].tolist()
-    if len(names.named_positions(titles[:count], node)) == count or titles[0] == "":
+    if len(names.named_positions(titles[:count], node)) == count:
         return first
     named = sorted(names.named_positions(titles, node).values())
     texts = block.filled[title_row + 1 :] & ~block.numeric[title_row + 1 :]
     is_text = np.asarray(texts.any(axis=0))
-    is_label_like = all(is_text[column] or not is_text[0] for column in named)
+    is_label_like = all(is_text[column] or not (is_text[0] or titles[0] == "") for column in named)
     return named if len(named) == count and is_label_like else first
