@@ -1,6 +1,7 @@
 """A grid of cells that remember their place: what a CSV file, a sheet and a long frame have in common."""
 
 import datetime
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, compress, islice
@@ -132,7 +133,7 @@ def _as_cells(rows: list[Sequence[Any]]) -> list[list[Cell]]:
         distinct = set(chain.from_iterable(rows))
     except TypeError:  # a list in a cell of a frame or a record
         return [list(map(_trimmed_cell, row)) for row in rows]
-    odd = [value for value in distinct if type(value) is not float]
+    odd = [value for value in distinct if type(value) is not float or math.isnan(value)]
     changes = {value: cell for value, cell in zip(odd, map(_trimmed_cell, odd)) if cell is not value}
     if not changes:
         return list(map(list, rows))
@@ -140,6 +141,8 @@ def _as_cells(rows: list[Sequence[Any]]) -> list[list[Cell]]:
 
 
 def _trimmed_cell(value: Any) -> Cell:
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     cell = value if type(value) is str else as_cell(value)
     return cell.strip(PADDING) if isinstance(cell, str) else cell
 

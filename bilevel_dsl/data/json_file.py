@@ -6,8 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bilevel_dsl.data.nested import Pairs
-from bilevel_dsl.data.records import is_list_of_records
+from bilevel_dsl.data.nested import Pairs, is_list_of_records
 from bilevel_dsl.problem.errors import ModelError, Source, Span
 
 

@@ -42,6 +42,25 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) and not isinstance(value, Pairs)
 
 
+def is_object(value: Any) -> bool:
+    return isinstance(value, Pairs | Mapping)
+
+
+def items_of(value: Any) -> Any:
+    return value if isinstance(value, Pairs) else value.items()
+
+
+def _is_flat_object(value: Any) -> bool:
+    return is_object(value) and not any(isinstance(item, list | tuple | Mapping) for _, item in items_of(value))
+
+
+def is_list_of_records(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple) and not isinstance(value, Pairs)
+    if not (is_list and len(value) > 0 and _is_flat_object(value[0])):
+        return False
+    return all(issubclass(kind, Pairs | Mapping) for kind in set(map(type, value)))
+
+
 def member_table(name: str, value: Any, arity: int, span: Span | None) -> Table:
     """The members of the set `name`, from a list of labels, or of lists of `arity` labels."""
     if isinstance(value, range) and arity == 1:  # its labels are distinct, so they need no look-up

@@ -7,7 +7,7 @@ as 1,234 can be read with either, and is an error if nothing settles it.
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,14 +27,16 @@ CURRENCY = (
     r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥￥₹₽₩₺₪₴₫฿₦]|zł|Kč|kr\.?|руб\.?|Ft"
     r"|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|INR|BRL|MXN|ZAR|KRW|TRY|SGD|HKD"
 )
-_CURRENCY_FIRST = re.compile(rf"([{re.escape(_SIGNS)}]?)\s*({CURRENCY})\s*(.+)")
-_CURRENCY_LAST = re.compile(rf"(.+?)\s*({CURRENCY})")
+# The long patterns stay text, and are compiled when first used, to keep the command's start short.
+_CURRENCY_FIRST = rf"([{re.escape(_SIGNS)}]?)\s*({CURRENCY})\s*(.+)"
+_CURRENCY_LAST = rf"(.+?)\s*({CURRENCY})"
 _SYMBOL_OF_CODE = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 _WITH_DECIMAL_POINT = ("$", "£")  # in front of a number, which is then in the English manner
 _ACCOUNTANTS_ZERO = ("-", "–")  # beside a currency's sign
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?")
-_MAY_BE_NUMBER = re.compile(rf"[^\w]|[0-9]|{CURRENCY}|(?i:inf|{'|'.join(_TRUTHS)})")
+_PLAIN_LINES = re.compile(rf"(?:{_PLAIN_NUMBER.pattern}\n)*+")
+_MAY_BE_NUMBER = rf"[^\w]|[0-9]|{CURRENCY}|(?i:inf|{'|'.join(_TRUTHS)})"
 _COULD_BE_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}(?:[eE].*)?")
 
 
@@ -62,7 +64,31 @@ def is_number(cell: Cell) -> bool:
     """Whether the cell is a number under either decimal mark."""
     if not isinstance(cell, str) or _PLAIN_NUMBER.fullmatch(cell):
         return True
-    return _MAY_BE_NUMBER.match(cell) is not None and cell.lower() not in _ANSWERS and bool(_reading(cell).by_mark)
+    return re.match(_MAY_BE_NUMBER, cell) is not None and cell.lower() not in _ANSWERS and bool(_reading(cell).by_mark)
+
+
+def are_numbers(cells: list[Cell]) -> list[bool] | bool:
+    """`is_number` of each of the cells, or one answer for all."""
+    texts = _texts(cells)
+    if _are_plain(texts):
+        return True
+    verdict: dict[Cell, bool] = {text: is_number(text) for text in set(texts)}
+    if len(texts) == len(cells) and not any(verdict.values()):
+        return False
+    return [verdict.get(cell, True) for cell in cells]
+
+
+def _texts(cells: list[Any]) -> list[str]:
+    kinds = set(map(type, cells))
+    if kinds == {str}:
+        return cells
+    return [cell for cell in cells if isinstance(cell, str)] if str in kinds else []
+
+
+def _are_plain(texts: list[str]) -> bool:
+    """Whether all the texts are numbers as programs write them. One match of all is much faster than one of each."""
+    lines = "\n".join([*texts, ""])
+    return lines.count("\n") == len(texts) and _PLAIN_LINES.fullmatch(lines) is not None
 
 
 def is_value(cell: Cell) -> bool:
@@ -95,15 +121,17 @@ def numbers_of(
     def span_of(text: str) -> Span | None:
         return span_at(cells.index(text))
 
-    texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and cell != ""]
-    value_of = _plain_values(texts)
-    if value_of is None:
-        readings = {text: _reading(text) for text in texts}
+    texts = list(filter(None, _texts(cells)))
+    values = _plain_values(texts)
+    if values is None:
+        readings = {text: _reading(text) for text in dict.fromkeys(texts)}
         mark = _settled_mark(readings, span_of) or _mark_from_outside(readings, separator, span_of, others)
         _refuse_two_currencies(readings, span_of)
-        value_of = {text: reading.by_mark[mark] for text, reading in readings.items()}
-    value_of[""] = math.nan
-    return np.array(list(map(value_of.get, cells, cells)), float)
+        values = [readings[text].by_mark[mark] for text in texts]
+    if len(texts) == len(cells):
+        return np.array(values, float)
+    value_of: dict[Cell, float] = {"": math.nan, **dict(zip(texts, values))}
+    return np.fromiter(map(value_of.get, cells, cells), float, len(cells))
 
 
 def error_value_fault(cell: Cell, span: Span | None) -> ModelError:
@@ -114,9 +142,9 @@ def error_value_fault(cell: Cell, span: Span | None) -> ModelError:
     return ModelError(f"'{cell}' is not a number or a label", span, "Correct the formula, or leave the cell empty.")
 
 
-def _plain_values(texts: list[str]) -> dict[Cell, float] | None:
+def _plain_values(texts: list[str]) -> list[float] | None:
     """The fast path: the texts' values, if they are as programs write them and show which mark is the decimal one."""
-    if not all(map(_PLAIN_NUMBER.fullmatch, texts)):
+    if not _are_plain(texts):
         return None
     joined = "".join(texts)
     if "." in joined and "," in joined:
@@ -124,7 +152,8 @@ def _plain_values(texts: list[str]) -> dict[Cell, float] | None:
     with_mark = (text for text in texts if "." in text or "," in text)
     if ("." in joined or "," in joined) and all(map(_COULD_BE_GROUPED.fullmatch, with_mark)):
         return None
-    return {text: float(text.replace(",", ".")) for text in texts}
+    with_points = [text.replace(",", ".") for text in texts] if "," in joined else texts
+    return list(map(float, with_points))
 
 
 def _reading(text: str) -> _Reading:
@@ -163,10 +192,10 @@ def _unbracketed(text: str) -> tuple[str, bool]:
 
 
 def _without_currency(text: str) -> tuple[str, str]:
-    if first := _CURRENCY_FIRST.fullmatch(text):
+    if first := re.fullmatch(_CURRENCY_FIRST, text):
         sign, currency, number = first.groups()
         return sign + number, _SYMBOL_OF_CODE.get(currency, currency)
-    if last := _CURRENCY_LAST.fullmatch(text):
+    if last := re.fullmatch(_CURRENCY_LAST, text):
         number, currency = last.groups()
         return number, _SYMBOL_OF_CODE.get(currency, currency)
     return text, ""

@@ -1,6 +1,5 @@
 """A Parquet file as a grid: the names of its columns, and then its rows."""
 
-import math
 from decimal import Decimal
 from itertools import chain
 from pathlib import Path
@@ -54,8 +53,6 @@ def _values(column: Any) -> list[Any]:
     if column.type == pyarrow.float32():  # by way of its shortest text, so that 0.1 stays 0.1
         column = column.cast(pyarrow.string()).cast(pyarrow.float64())
     values = column.to_pylist()
-    if pyarrow.types.is_floating(column.type):
-        return [None if value is None or math.isnan(value) else value for value in values]
     if pyarrow.types.is_decimal(column.type):
         return [float(value) if isinstance(value, Decimal) else value for value in values]
     if pyarrow.types.is_binary(column.type):

@@ -8,6 +8,7 @@ from typing import Any
 
 from bilevel_dsl.data import frames
 from bilevel_dsl.data.csv_file import CSV_SUFFIXES, read_csv
+from bilevel_dsl.data.folders import data_files
 from bilevel_dsl.data.grid import Grid
 from bilevel_dsl.data.headers import HeaderNames, label_names
 from bilevel_dsl.data.json_file import read_json
@@ -20,9 +21,7 @@ from bilevel_dsl.data.workbook import WORKBOOK_SUFFIXES, read_workbook
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Source, Span, suggest
 
-_DATA_SUFFIXES = (*CSV_SUFFIXES, *WORKBOOK_SUFFIXES, *PARQUET_SUFFIXES, ".json")
 _UNREADABLE_SPREADSHEETS = (".xlsb", ".numbers")
-_SKIPPED_PREFIXES = (".", "~$")  # hidden files, and the lock files of spreadsheet programs
 
 
 @dataclass(frozen=True)
@@ -42,24 +41,6 @@ class Named:
 
 
 Piece = Cells | Named
-
-
-def data_files(path: Path) -> list[Path]:
-    """The data files in a folder, in order of name. Any other path stands for itself."""
-    if not path.is_dir():
-        return [path]
-    try:
-        files = sorted(file for file in path.iterdir() if _is_data_file(file))
-    except OSError as error:
-        raise ModelError(f"cannot read {path}: {error.strerror}", mend="Name a folder that is readable.") from None
-    if not files:
-        mend = f"Put files of these kinds in it: {', '.join(_DATA_SUFFIXES)}."
-        raise ModelError(f"the folder {path} holds no data", mend=mend)
-    return files
-
-
-def _is_data_file(path: Path) -> bool:
-    return path.suffix.lower() in _DATA_SUFFIXES and not path.name.startswith(_SKIPPED_PREFIXES)
 
 
 @dataclass

@@ -26,15 +26,16 @@ _MONTH_NUMBER = {spelling: number for number, name in enumerate(_MONTHS, 1) for 
 _TIME = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap]m)?"
 _THEN_TIME = rf"(?:[ t]+{_TIME})?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
-_EITHER_ORDER = re.compile(rf"(?P<day>\d{{1,2}})[/-](?P<month>\d{{1,2}})[/-]{_YEAR}{_THEN_TIME}")
+# These stay text, and are compiled when first used, since most data has no dates.
+_EITHER_ORDER = rf"(?P<day>\d{{1,2}})[/-](?P<month>\d{{1,2}})[/-]{_YEAR}{_THEN_TIME}"
 _MOMENTS = [
-    re.compile(_TIME),
-    re.compile(rf"(?P<year>\d{{4}})[-/.](?P<month>\d{{1,2}})(?:[-/.](?P<day>\d{{1,2}}){_THEN_TIME})?"),
-    re.compile(rf"(?P<day>\d{{1,2}})\. ?(?P<month>\d{{1,2}})\. ?{_YEAR}{_THEN_TIME}"),
-    re.compile(rf"(?P<day>\d{{1,2}})\.?[ -](?P<month>[a-z]{{3,9}})\.?,?[ -]{_YEAR}{_THEN_TIME}"),
-    re.compile(rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d{{1,2}}),? (?P<year>\d{{4}}){_THEN_TIME}"),
-    re.compile(rf"(?P<month>[a-z]{{3,9}})\.?[ -]{_YEAR}"),
-    re.compile(r"(?P<month>\d{1,2})/(?P<year>\d{4})"),
+    _TIME,
+    rf"(?P<year>\d{{4}})[-/.](?P<month>\d{{1,2}})(?:[-/.](?P<day>\d{{1,2}}){_THEN_TIME})?",
+    rf"(?P<day>\d{{1,2}})\. ?(?P<month>\d{{1,2}})\. ?{_YEAR}{_THEN_TIME}",
+    rf"(?P<day>\d{{1,2}})\.?[ -](?P<month>[a-z]{{3,9}})\.?,?[ -]{_YEAR}{_THEN_TIME}",
+    rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d{{1,2}}),? (?P<year>\d{{4}}){_THEN_TIME}",
+    rf"(?P<month>[a-z]{{3,9}})\.?[ -]{_YEAR}",
+    r"(?P<month>\d{1,2})/(?P<year>\d{4})",
     _EITHER_ORDER,
 ]
 _MAY_BE_MOMENT = re.compile(rf"\d|{'|'.join(name[:3] for name in _MONTHS)}")
@@ -62,13 +63,13 @@ def spelling_key(label: str, *, month_first: bool = False) -> str:
 
 def has_open_order(label: str) -> bool:
     """Whether the label is a date such as 01/02/2026, which may have its day or its month first."""
-    return label[:1].isdigit() and _EITHER_ORDER.fullmatch(label.casefold()) is not None
+    return label[:1].isdigit() and not label.isdigit() and re.fullmatch(_EITHER_ORDER, label.casefold()) is not None
 
 
 def shown_order(labels: list[str]) -> bool | None:
     """Whether dates with an open order have their month first, if one of them can be read in only one way."""
     for label in labels:
-        parts = _EITHER_ORDER.fullmatch(label.casefold())
+        parts = re.fullmatch(_EITHER_ORDER, label.casefold())
         if parts and max(int(parts["day"]), int(parts["month"])) > _MONTHS_IN_YEAR:
             return int(parts["month"]) > _MONTHS_IN_YEAR
     return None
@@ -76,7 +77,7 @@ def shown_order(labels: list[str]) -> bool | None:
 
 def _moment(text: str, month_first: bool) -> str:
     """The key of a date or a time, or "" for any other text. A month counts as its first day."""
-    found = next(filter(None, (pattern.fullmatch(text) for pattern in _MOMENTS)), None)
+    found = next(filter(None, (re.fullmatch(pattern, text) for pattern in _MOMENTS)), None)
     if found is None:
         return ""
     parts = {name: part for name, part in found.groupdict().items() if part}
@@ -88,7 +89,7 @@ def _moment(text: str, month_first: bool) -> str:
         return MOMENT_MARK + time
     month = int(parts["month"]) if parts["month"].isdigit() else _MONTH_NUMBER.get(parts["month"], 0)
     day = int(parts.get("day", 1))
-    if month_first and found.re is _EITHER_ORDER:
+    if month_first and found.re.pattern == _EITHER_ORDER:
         day, month = month, day
     year = int(parts["year"]) + (_CENTURY if len(parts["year"]) == 2 else 0)
     try:

@@ -11,12 +11,11 @@ _WORD = re.compile(r"[^\W_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
 _MEASURES = "kg|km|mw|mwh|kw|kwh|gw|gwh|ha|m2|m3|tons?|tonnes?|hours?|pct|%"
-_TRAILING_UNIT = re.compile(
-    rf"(?:,|\s+(?:in|per)\s|\s*/|[\s_]+(?:k?(?:{CURRENCY})|{_MEASURES})(?![^\W_])).*", re.I | re.S
-)
-_SCALE = re.compile(
-    rf"%|\b(?:percent|pct|thousands?|millions?|billions?|mio|mn|bn|tsd|1?[,.']?000s?)\b|\b[kKM] ?(?:{CURRENCY})"
-    rf"|(?:{CURRENCY}) ?[kKmM]\b|\b(?:Percent|Thousands?|Millions?|Billions?|Mio|Tsd|TEUR)\b"
+# The long patterns stay text, and are compiled when first used, to keep the command's start short.
+_TRAILING_UNIT = rf"(?is)(?:,|\s+(?:in|per)\s|\s*/|[\s_]+(?:k?(?:{CURRENCY})|{_MEASURES})(?![^\W_])).*"
+_SCALE = (
+    r"%|\b(?i:percent|pct|thousands?|millions?|billions?|mio|mn|bn|tsd|teur|1?[,.']?000s?)\b"
+    rf"|\b[kKM] ?(?:{CURRENCY})|(?:{CURRENCY}) ?[kKmM]\b"
 )
 _SHORTEST_STEM = 3  # or "is" would be the plural of "i"
 _IRREGULAR_PLURALS = {"people": "person", "indices": "index", "vertices": "vertex", "matrices": "matrix"}
@@ -41,12 +40,14 @@ def words_of(text: str) -> list[str]:
 
 def without_unit(text: str) -> str:
     """`cost` of `cost (EUR)`, `cost [t]`, `cost in EUR`, `cost, EUR`, `cost per ton` and `cost_eur`."""
-    return _TRAILING_UNIT.sub("", _BRACKETS.sub(" ", text)).strip(" *:")
+    if text.isalnum():
+        return text
+    return re.sub(_TRAILING_UNIT, "", _BRACKETS.sub(" ", text)).strip(" *:")
 
 
 def scale_in(text: str) -> str:
     """The word of a unit that is a multiple of a plain number, such as `%` or `thousands`. It is empty if none is."""
-    found = _SCALE.search(text)
+    found = re.search(_SCALE, text)
     return found[0] if found else ""
 
 

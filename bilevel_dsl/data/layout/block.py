@@ -2,14 +2,14 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bilevel_dsl.data.grid import Area, Cell, Grid, require_few_cells
-from bilevel_dsl.data.numbers import is_number
+from bilevel_dsl.data.numbers import are_numbers
 from bilevel_dsl.problem.arrays import Ints
 from bilevel_dsl.problem.errors import Span
 
@@ -17,6 +17,7 @@ Cells = np.ndarray[Any, np.dtype[np.object_]]
 Mask = np.ndarray[Any, np.dtype[np.bool_]]
 Picks = Sequence[int] | Ints  # some rows, or some columns
 
+_HEADER_ROWS = 30  # below these, a column is mostly of one kind, which is quick to confirm
 _DOUBLE_SPACED_ROWS = 4  # so many rows, none of them next to another, are taken for a file with doubled line ends
 
 
@@ -24,7 +25,7 @@ class Sheet:
     """All of a grid's cells, with what the layouts ask of each."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid = replace(grid, rows=[])  # tables keep the sheet, to name places, and need its cells only once
         height, width = len(grid.rows), len(grid.source_columns)
         require_few_cells(height * width, grid.source)
         flat: list[Cell] = []
@@ -32,8 +33,10 @@ class Sheet:
             flat += row if len(row) == width else row + [""] * (width - len(row))
         self.cells: Cells = np.fromiter(flat, object, len(flat)).reshape(height, width)
         self.filled: Mask = self.cells != ""
-        verdict = {cell: is_number(cell) for cell in set(flat)}
-        self.numeric: Mask = np.fromiter(map(verdict.__getitem__, flat), bool, len(flat)).reshape(height, width)
+        self.numeric: Mask = np.zeros((height, width), bool)
+        for part in (slice(_HEADER_ROWS), slice(_HEADER_ROWS, height)):
+            for column in range(width):
+                self.numeric[part, column] = are_numbers(self.cells[part, column].tolist())
         self.spread = self._with_merged_cells_filled()
         self.records = np.array(grid.record_numbers, np.int64)
         is_double_spaced = height >= _DOUBLE_SPACED_ROWS and np.diff(self.records).min() > 1

@@ -86,7 +86,7 @@ def _read_without_header(reading: Reading, block: Block, node: ast.Param, claim:
     refuse_overflow(block, [0], range(block.height))
     (index,) = node.domain.names
     first = as_label(block.cells[0, 0])
-    is_unlike_rest = block.height > 2 and not block.numeric[0, 0] and block.numeric[1:, 0].all()
+    is_unlike_rest = block.height > 2 and not block.numeric[0, 0] and bool(block.numeric[1:, 0].all())
     are_years = [bool(_YEAR.fullmatch(as_label(cell))) for cell in block.cells[:SEARCHED_ROWS, 1]]
     is_unlike_rest = is_unlike_rest or (are_years[0] and not any(are_years[1:]))
     if (is_unlike_rest or node.within) and not reading.known.has(index, first):

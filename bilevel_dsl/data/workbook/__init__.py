@@ -46,6 +46,8 @@ def _grid(path: Path, sheet: RawSheet) -> Grid:
 
 
 def _zipped_sheets(path: Path, content: bytes) -> Iterator[RawSheet]:
+    from concurrent.futures import ThreadPoolExecutor
+
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     from bilevel_dsl.data.workbook.ods import OdsDetails
@@ -56,10 +58,11 @@ def _zipped_sheets(path: Path, content: bytes) -> Iterator[RawSheet]:
         limits.within_limit(unpacked, limits.DATA_BYTES, f"unpacked bytes in {path}", None, "Split the workbook.")
         details = OdsDetails(archive.read(_ODS_CONTENT)) if _ODS_CONTENT in archive.namelist() else XlsxDetails(archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for about in book.sheets_metadata:
-            if about.typ != SheetTypeEnum.WorkSheet:
-                continue
-            values = book.get_sheet_by_name(about.name)
+        worksheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
+        for about in worksheets:
+            with ThreadPoolExecutor(1) as beside:  # both unpack the sheet, and neither needs the interpreter for that
+                found = beside.submit(details.of, about.name)
+                values = book.get_sheet_by_name(about.name)
             last_row, last_column = values.end or (0, 0)
             require_few_cells((last_row + 1) * (last_column + 1), _source(path, about.name))
             merged = [
@@ -68,5 +71,5 @@ def _zipped_sheets(path: Path, content: bytes) -> Iterator[RawSheet]:
             ]
             is_hidden = about.visible != SheetVisibleEnum.Visible
             sheet = RawSheet(about.name, values.to_python(skip_empty_area=False), merged, is_hidden)
-            details.add_to(sheet)
+            sheet.add(found.result())
             yield sheet

@@ -4,11 +4,10 @@ import io
 import re
 from collections import defaultdict
 from itertools import product
-from typing import NamedTuple
 from xml.etree import ElementTree
 
 from bilevel_dsl.data.grid import UNCALCULATED, Area
-from bilevel_dsl.data.workbook.sheet import RawSheet
+from bilevel_dsl.data.workbook.sheet import Details
 from bilevel_dsl.problem import limits
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -19,17 +18,9 @@ _PADDED = re.compile("0[0-9]+")
 _MAY_HAVE_DETAILS = re.compile(rb"formula=|-spanned=|:p>0[0-9]+<")
 
 
-class _Detail(NamedTuple):
-    """Cells that all show `text`: an error, or a number with leading zeros."""
-
-    area: Area
-    text: str
-
-
 class OdsDetails:
     def __init__(self, content: bytes) -> None:
-        self._details: dict[str, list[_Detail]] = defaultdict(list)
-        self._merged: dict[str, list[Area]] = defaultdict(list)
+        self._details: dict[str, Details] = defaultdict(Details)
         if not _MAY_HAVE_DETAILS.search(content):
             return
         name, row = "", 1
@@ -38,31 +29,30 @@ class OdsDetails:
                 name, row = element.get(f"{_TABLE}name", ""), 1
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 height = _count(element, "rows-repeated")
-                self._note_row(name, element, row, height)
+                _note_row(self._details[name], element, row, height)
                 row += height
                 element.clear()
 
-    def _note_row(self, name: str, cells: ElementTree.Element, row: int, height: int) -> None:
-        column = 1
-        for cell in cells:
-            width = _count(cell, "columns-repeated")
-            if text := _text_to_keep(cell):
-                limits.within_limit(height * width, limits.TABLE_CELLS, "cells in the table", None, "Split it.")
-                self._details[name].append(_Detail(Area(row, column, row + height - 1, column + width - 1), text))
-            bottom = row + _count(cell, "rows-spanned") - 1
-            right = column + _count(cell, "columns-spanned") - 1
-            if (bottom, right) != (row, column):
-                self._merged[name].append(Area(row, column, bottom, right))
-            column += width
+    def of(self, sheet_name: str) -> Details:
+        return self._details[sheet_name]
 
-    def add_to(self, sheet: RawSheet) -> None:
-        sheet.merged += self._merged[sheet.name]
-        for area, text in self._details[sheet.name]:
-            for row, column in product(range(area.top, area.bottom + 1), range(area.left, area.right + 1)):
-                if _PADDED.fullmatch(text):
-                    sheet.pad(row, column, len(text))
-                else:
-                    sheet.put_error(row, column, text)
+
+def _note_row(details: Details, cells: ElementTree.Element, row: int, height: int) -> None:
+    column = 1
+    for cell in cells:
+        width = _count(cell, "columns-repeated")
+        if text := _text_to_keep(cell):
+            limits.within_limit(height * width, limits.TABLE_CELLS, "cells in the table", None, "Split it.")
+            places = product(range(row, row + height), range(column, column + width))
+            if _PADDED.fullmatch(text):
+                details.digits |= dict.fromkeys(places, len(text))
+            else:
+                details.errors |= dict.fromkeys(places, text)
+        bottom = row + _count(cell, "rows-spanned") - 1
+        right = column + _count(cell, "columns-spanned") - 1
+        if (bottom, right) != (row, column):
+            details.merged.append(Area(row, column, bottom, right))
+        column += width
 
 
 def _count(element: ElementTree.Element, what: str) -> int:

@@ -1,12 +1,21 @@
 """One sheet's values, as a library gives them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bilevel_dsl.data.grid import ERROR_VALUES, Area
 
 _OTHER_ERROR = "#ERROR!"
+
+
+@dataclass
+class Details:
+    """What a sheet's values alone do not show. Cells are given by row and column."""
+
+    errors: dict[tuple[int, int], str] = field(default_factory=dict)
+    digits: dict[tuple[int, int], int] = field(default_factory=dict)  # of numbers that are shown with leading zeros
+    merged: list[Area] = field(default_factory=list)
 
 
 @dataclass
@@ -17,6 +26,13 @@ class RawSheet:
     rows: list[list[Any]]
     merged: list[Area]
     is_hidden: bool
+
+    def add(self, details: Details) -> None:
+        self.merged += details.merged
+        for (row, column), shown in details.errors.items():
+            self.put_error(row, column, shown)
+        for (row, column), digits in details.digits.items():
+            self.pad(row, column, digits)
 
     def value(self, row: int, column: int) -> Any:
         is_inside = row <= len(self.rows) and column <= len(self.rows[row - 1])

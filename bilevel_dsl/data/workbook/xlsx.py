@@ -11,9 +11,11 @@ from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from bilevel_dsl.data.grid import UNCALCULATED, column_letters, column_number
-from bilevel_dsl.data.workbook.sheet import RawSheet, padded_digits
+from bilevel_dsl.data.workbook.sheet import Details, padded_digits
 
 _PREFIXED_TAG = re.compile(rb"(</?)\w+:")
+_PREFIXED_ROOT = re.compile(rb"<\w+:worksheet")
+_ROOT_BYTES = 4096  # the first tag begins within so many
 _CELL_WITHOUT_ADDRESS = re.compile(rb"<c(?! r=)(?=[\s>/])(?![^>]*\sr=)")
 _ROW_OR_CELL = re.compile(rb"<(row|c)(?=[\s>/])([^>]*)")
 _ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)([0-9]+)""")
@@ -37,18 +39,20 @@ class XlsxDetails:
             if kind == "styles" and path.lower() in self._entries:
                 self._digits_of_style = _padded_styles(self._tree(path))
 
-    def add_to(self, sheet: RawSheet) -> None:
-        xml = _in_plain_form(self._read(self._path_of_sheet[sheet.name]))
+    def of(self, sheet_name: str) -> Details:
+        details = Details()
+        xml = _in_plain_form(self._read(self._path_of_sheet[sheet_name]))
         has_errors = b'"e"' in xml or b"'e'" in xml
         for error in _ERROR.finditer(xml) if has_errors else ():
             if tag := _tag_around(xml, error.start()):
-                sheet.put_error(*_address(tag), (error[1] or b"").decode(errors="replace"))
+                details.errors[_address(tag)] = (error[1] or b"").decode(errors="replace")
         for formula in _FORMULA_WITHOUT_VALUE.finditer(xml):
             tag = xml[xml.rfind(b"<c", 0, formula.start()) : formula.start()]
             if not _TEXT_TYPE.search(tag):  # a formula's saved value may be empty text
-                sheet.put(*_address(tag), UNCALCULATED)
+                details.errors[_address(tag)] = UNCALCULATED
         for tag, digits in self._padded_cells(xml):
-            sheet.pad(*_address(tag), digits)
+            details.digits[_address(tag)] = digits
+        return details
 
     def _padded_cells(self, xml: bytes) -> Iterator[tuple[bytes, int]]:
         if self._digits_of_style:
@@ -82,7 +86,7 @@ def _padded_styles(styles: ElementTree.Element) -> dict[int, int]:
 
 def _in_plain_form(xml: bytes) -> bytes:
     """The XML as Excel writes it: with no prefixes on its tags, and an address on every cell."""
-    if b":sheetData" in xml:
+    if _PREFIXED_ROOT.search(xml, 0, _ROOT_BYTES):
         xml = _PREFIXED_TAG.sub(rb"\1", xml)
     if not _CELL_WITHOUT_ADDRESS.search(xml):
         return xml
