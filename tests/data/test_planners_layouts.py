@@ -259,6 +259,12 @@ READ = {
         {"in": "budget,50||origin,destination,length|Rome,Pisa,3|Pisa,Bari,4"},
         LENGTHS,
     ),
+    "many subtotals": (
+        TWO,
+        {"in": "plant,town,cost" + "".join(f"|p{k},Rome,1|p{k} total,,1" for k in range(5))},
+        {"plant": ["p0", "p1", "p2", "p3", "p4"]},
+        "2 more such labels, up to 'p4 total'",
+    ),
     "groups over a matrix": (
         TWO,
         {"cost": ",Lazio,,Tuscany|plant,Rome,Rieti,Pisa|north,1,7,2"},

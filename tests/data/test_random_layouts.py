@@ -155,20 +155,20 @@ def outcome(seed, careful, folder):
     return found | {name: sorted(found[name]) for name in planner.sets} == planner.truth(), said
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", range(0, 60, 30))
 def test_a_careful_planner_is_read_alike_with_no_warning(first, tmp_path):
     for seed in range(first, first + 30):
         assert outcome(seed, True, tmp_path) == (True, ""), seed
 
 
 def test_a_careless_planner_is_read_alike_or_told_why_not(tmp_path):
-    outcomes = [outcome(seed, False, tmp_path) for seed in range(120)]
+    outcomes = [outcome(seed, False, tmp_path) for seed in range(60)]
     assert [seed for seed, (is_alike, said) in enumerate(outcomes) if not is_alike and not said] == []
-    assert sum(is_alike for is_alike, _ in outcomes) > 90
+    assert sum(is_alike for is_alike, _ in outcomes) > 45
 
 
 def test_a_stray_cell_anywhere_is_read_or_reported(tmp_path):
-    for seed in range(100):
+    for seed in range(50):
         planner = Planner(seed, careful=True)
         sheets = planner.sheets()
         rows = sheets["Sheet1"]

@@ -44,7 +44,7 @@ def without_units_row(reading: Reading, block: Block, body: Picks, value_columns
         return rows
     first = block.cells[rows[0]]
     units = [column for column in value_columns if first[column] != ""]
-    labels = [as_label(cell) for column, cell in enumerate(first) if column < min(value_columns) and cell != ""]
+    labels = [as_label(cell) for cell in first[: min(value_columns)] if cell != ""]
     has_label = any(words_of(label) not in ([], ["unit"]) and label[0] not in "([" for label in labels)
     if not units or has_label or any(is_value(first[column]) for column in units):
         return rows

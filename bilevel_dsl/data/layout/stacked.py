@@ -38,9 +38,11 @@ class _Cutter:
         return np.flatnonzero(self._block.follows_gap).tolist()
 
     def rows_that_may_be_headers(self) -> list[int]:
-        """Rows of text next to rows with numbers, and the rows at both ends, where scalars are kept."""
-        has_number = self._block.has_number
-        candidates = ~has_number & (np.roll(has_number, 1) | np.roll(has_number, -1))
+        """Rows of text over numbers, lone texts and the rows below them, and both ends, where scalars are kept."""
+        block, has_number = self._block, self._block.has_number
+        numbers_below = np.roll(block.numeric, -1, axis=0) | np.roll(block.numeric, -2, axis=0)
+        candidates = ~has_number & (block.filled & numbers_below).any(axis=1)
+        candidates |= block.is_lone & np.roll(has_number, 1)
         candidates |= np.roll(self._block.is_lone, 1) & has_number
         candidates[:SEARCHED_ROWS] = candidates[-SEARCHED_ROWS:] = True
         return (np.flatnonzero(candidates[1:]) + 1).tolist()

@@ -20,6 +20,7 @@ _TOTAL = re.compile(
 )
 _STATISTIC = re.compile(r"(?:min|max|minimum|maximum|count|median)\.?", re.IGNORECASE)  # doubted, but never left out
 _CHECKED_LABELS = 50  # further labels are judged as the last of these was, or a table of subtotals would be slow
+_REPORTED_LABELS = 3
 _ROUNDING = 0.005  # the share by which a sum of rounded numbers may be off
 
 
@@ -46,33 +47,38 @@ def find_sums(
         totals = {label for label in set(column) if is_total(label) and not reading.known.has(index, str(label))}
         if totals:
             are_totals[:, position] = list(map(totals.__contains__, column))
-    is_candidate = np.asarray(are_totals.any(axis=1))
     holds_sums: dict[str, bool] = {}
+    places: dict[str, Span] = {}
     are_sums = np.zeros(len(labels), bool)
-    verdict = False
-    for line in np.flatnonzero(is_candidate).tolist():
+    adds_up = False
+    for line in np.flatnonzero(are_totals.any(axis=1)).tolist():
         position = int(np.argmax(are_totals[line]))
         label = labels[line, position]
-        if label not in holds_sums and len(holds_sums) < _CHECKED_LABELS:
+        if label not in holds_sums:
             is_no_member = reading.known.excludes(indices[position], label) or "" in labels[line].tolist()
-            verdict = is_no_member or (not _STATISTIC.fullmatch(label) and _adds_up(labels, values, are_totals, line))
-            if verdict or not lists_members:
-                _report(reading, label, verdict, span_at(line, position))
-        are_sums[line] = holds_sums.setdefault(label, verdict)
+            if not is_no_member and len(holds_sums) < _CHECKED_LABELS:
+                adds_up = _adds_up(labels, values, are_totals, line)
+            holds_sums[label] = is_no_member or (adds_up and not _STATISTIC.fullmatch(label))
+            places[label] = span_at(line, position)
+        are_sums[line] = holds_sums[label]
+    sums = {label: place for label, place in places.items() if holds_sums[label]}
+    _report(reading, sums, "holds sums, and is not read", "If it is a member, list it in its set.")
+    if not lists_members:
+        members = {label: place for label, place in places.items() if label not in sums}
+        mend = "If it sums up the others, delete it. If not, list it in its set."
+        _report(reading, members, "is read as a member like the others", mend)
     return are_sums
 
 
-def _report(reading: Reading, label: str, holds_sums: bool, span: Span) -> None:
-    reading.doubt_labels([label])
-    if holds_sums:
-        message = f"'{excerpt(label)}' holds sums, and is not read"
-        reading.warn(message, span, "If it is a member, list it in its set.")
-    else:
-        reading.warn(
-            f"'{excerpt(label)}' is read as a member like the others",
-            span,
-            "If it sums up the others, delete it. If not, list it in its set.",
-        )
+def _report(reading: Reading, places: dict[str, Span], verdict: str, mend: str) -> None:
+    """A warning for each of the first labels. The last of them counts the rest."""
+    shown = list(places)[:_REPORTED_LABELS]
+    for label in shown:
+        rest = len(places) - len(shown) if label == shown[-1] else 0
+        more = f"; likewise {rest:,} more such labels, up to '{excerpt(list(places)[-1])}'" if rest else ""
+        reading.warn(f"'{excerpt(label)}' {verdict}{more}", places[label], mend)
+    if places:
+        reading.doubt_labels(places)
 
 
 def _adds_up(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
