@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +35,13 @@ def write_files(folder: Path, count: int) -> dict[str, tuple[Path, Callable[[Pat
     wide.to_excel(folder / "wide.xlsx", sheet_name="cost")
     long.to_parquet(folder / "long.parquet")
     long.to_json(folder / "records.json", orient="records")
+    read_excel = partial(pd.read_excel, engine="calamine")
     return {
         "CSV, long": (folder / "long.csv", pd.read_csv),
         "CSV, long, decimal commas": (folder / "european.csv", lambda path: pd.read_csv(path, sep=";", decimal=",")),
         "CSV, wide": (folder / "cost.csv", pd.read_csv),
-        "xlsx, long": (folder / "long.xlsx", pd.read_excel),
-        "xlsx, wide": (folder / "wide.xlsx", pd.read_excel),
+        "xlsx, long": (folder / "long.xlsx", read_excel),
+        "xlsx, wide": (folder / "wide.xlsx", read_excel),
         "Parquet": (folder / "long.parquet", pd.read_parquet),
         "JSON records": (folder / "records.json", pd.read_json),
     }

@@ -116,3 +116,9 @@ def test_show_comes_before_the_error(bldsl, tmp_path):
     done = bldsl("check", "m.bl", "--data", "d.csv", "--show")
     assert done.exit_code == 2
     assert "  1 member: a\nparam cap(i)  from d.csv B2\n  not read: 'z' is not a member" in done.stdout
+
+
+def test_the_command_takes_an_encoding(bldsl, tmp_path):
+    (tmp_path / "m.bl").write_text(f"set i; param cap(i); {GOAL}")
+    (tmp_path / "d.csv").write_bytes("i,cap\nТверь,1\n".encode("cp1251"))
+    assert "1 member: Тверь" in bldsl("check", "m.bl", "--data", "d.csv", "--encoding", "cp1251", "--show").stdout
