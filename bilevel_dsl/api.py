@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from bilevel_dsl.instance.reading import read_model, read_text
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.options import Options
-from bilevel_dsl.problem.result import Progress, Result, Verdict
+from bilevel_dsl.problem.result import Progress, Result, Settings, Verdict
 
 Data = DataSource | Sequence[DataSource] | None
 
@@ -113,12 +114,18 @@ class Model:
             settings=options or {},
             solver_options=solver_options or {},
         )
+        begun_from = str(start) if isinstance(start, str | PathLike) else "a point given in Python"
+        settings = Settings(chosen, stance, None if start is None else begun_from)
+
+        def described(result: Result) -> Result:
+            return replace(self._instance.described(result, stance), _settings=settings)
+
         with logging_to_stderr(verbose):
             try:
-                return self._instance.described(solve(Job(load, chosen, stance=stance, on_progress=progress)), stance)
+                return described(solve(Job(load, chosen, stance=stance, on_progress=progress)))
             except Exception as error:
                 if isinstance(so_far := getattr(error, "result", None), Result):
-                    error.result = self._instance.described(so_far, stance)  # type: ignore[attr-defined]
+                    error.result = described(so_far)  # type: ignore[attr-defined]
                 raise
 
     def verify(self, solution: Solution, *, stance: str | None = None) -> Verdict:
@@ -184,7 +191,7 @@ class Model:
         """Write the model, or a reformulation of it, in another format.
 
         Args:
-            to: The format: ``"lp"``, ``"mps"``, ``"pyomo"``, ``"bl"``, ``"latex"`` or ``"mibs"``.
+            to: The format: ``"lp"``, ``"mps"``, ``"mps-min"``, ``"pyomo"``, ``"bl"``, ``"latex"`` or ``"mibs"``.
             path: A file to write the text to. ``"mibs"`` needs one, and writes its aux file beside it.
             stage: ``"original"``, ``"dual"``, ``"kkt"``, ``"strong-duality"``, ``"joined-dual"``, ``"milp"``,
                 ``"master"`` or ``"subproblem"``. The default is ``"milp"`` for lp, mps and pyomo, and otherwise

@@ -8,8 +8,6 @@ from helpers import MODELS, close
 
 import bilevel_dsl as bl
 from bilevel_dsl.problem.errors import SolverError
-from bilevel_dsl.problem.options import Options
-from bilevel_dsl.problem.result import Settings
 from bilevel_dsl.report.figures import page_figures
 from bilevel_dsl.report.page import Page
 
@@ -78,8 +76,8 @@ def test_the_page_leads_with_the_decisions_and_counts_the_rows(farm):
 
 def test_the_page_names_its_symbols_files_and_settings(farm):
     model, result, folder = farm
-    options = Options(method="kkt", time_limit=60, seed=7, solver_options={"presolve": "off"})
-    model.save(replace(result, _settings=Settings(options, start="old.json")), folder / "out.html")
+    again = model.solve("kkt", time_limit=60, seed=7, start=result, solver_options={"presolve": "off"})
+    model.save(again, folder / "out.html")
     text = text_of((folder / "out.html").read_text(encoding="utf-8"))
     for words in (
         "set fields 2 members: north, south",
@@ -88,7 +86,7 @@ def test_the_page_names_its_symbols_files_and_settings(farm):
         "continuous variable sown chosen by farm",
         "fields.csv gives area --set water=30 --method kkt",
         "--time-limit 60 s",
-        "--seed 7 --start old.json --solver-option presolve=off",
+        "--seed 7 --start a point given in Python --solver-option presolve=off",
     ):
         assert words in text
 
