@@ -105,9 +105,7 @@ def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Any
         require_few_cells(size, source)
         lines += map(itemgetter(0), batch)
         rows += _as_cells(values)
-    for row in rows:
-        while row and row[-1] == "":
-            row.pop()
+    rows = [row if not row or row[-1] != "" else _without_empty_end(row) for row in rows]
     numbers = list(compress(range(len(rows)), rows))
     lines = list(compress(lines, rows))
     rows = list(filter(None, rows))
@@ -127,6 +125,13 @@ def grid_of(name: str, source: Source, records: Iterable[tuple[int, Sequence[Any
     )
 
 
+def _without_empty_end(row: list[Cell]) -> list[Cell]:
+    end = len(row)
+    while end and row[end - 1] == "":
+        end -= 1
+    return row[:end]
+
+
 def _as_cells(rows: list[Sequence[Any]]) -> list[list[Cell]]:
     """Each distinct value is looked at once, and most need no change."""
     try:
@@ -134,9 +139,10 @@ def _as_cells(rows: list[Sequence[Any]]) -> list[list[Cell]]:
     except TypeError:  # a list in a cell of a frame or a record
         return [list(map(_trimmed_cell, row)) for row in rows]
     odd = [value for value in distinct if type(value) is not float or math.isnan(value)]
+    odd = [value for value in odd if type(value) is not str or value.strip(PADDING) != value]
     changes = {value: cell for value, cell in zip(odd, map(_trimmed_cell, odd)) if cell is not value}
     if not changes:
-        return list(map(list, rows))
+        return rows if set(map(type, rows)) == {list} else list(map(list, rows))  # type: ignore[return-value]
     return [list(map(changes.get, row, row)) for row in rows]
 
 
@@ -150,7 +156,10 @@ def _trimmed_cell(value: Any) -> Cell:
 def _filled_columns(rows: list[list[Cell]]) -> list[int]:
     filled: set[int] = set()
     filled_from_left = 0  # so many of the first columns are known to be filled
+    width = max(map(len, rows), default=0)
     for row in rows:
+        if filled_from_left == width:
+            break
         if len(row) > filled_from_left:
             filled.update(column for column, cell in enumerate(row) if cell != "")
             while filled_from_left in filled:
@@ -167,6 +176,15 @@ def as_cell(value: Any) -> Cell:
     """A value from a workbook or a frame as a cell. A date becomes ISO text, without the time if that is midnight."""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if type(value) is datetime.timedelta:
+        return _duration(value)
     if isinstance(value, float) or (isinstance(value, int) and abs(value) < _EXACT_INTEGERS):
         return float(value)
     return "" if value is None else str(value)
+
+
+def _duration(length: datetime.timedelta) -> str:
+    """In hours, as a spreadsheet shows it: 25:30:00."""
+    hours, rest = divmod(abs(length), datetime.timedelta(hours=1))
+    sign = "-" if length.days < 0 else ""
+    return f"{sign}{hours}{str(rest).removeprefix('0')}"

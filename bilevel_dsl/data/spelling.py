@@ -23,13 +23,15 @@ _MONTHS = (
     "december",
 )
 _MONTH_NUMBER = {spelling: number for number, name in enumerate(_MONTHS, 1) for spelling in (name, name[:3], name[:4])}
-_TIME = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap]m)?"
+_TIME = r"(?P<hour>\d{1,6}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap]m)?"
 _THEN_TIME = rf"(?:[ t]+{_TIME})?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 # These stay text, and are compiled when first used, since most data has no dates.
 _EITHER_ORDER = rf"(?P<day>\d{{1,2}})[/-](?P<month>\d{{1,2}})[/-]{_YEAR}{_THEN_TIME}"
 _MOMENTS = [
     _TIME,
+    rf"(?P<days>\d{{1,6}}) days?,? {_TIME}",
+    rf"1900-01-(?P<days>\d\d){_THEN_TIME}",  # how a spreadsheet keeps 24:00 and later under the format hh:mm
     rf"(?P<year>\d{{4}})[-/.](?P<month>\d{{1,2}})(?:[-/.](?P<day>\d{{1,2}}){_THEN_TIME})?",
     rf"(?P<day>\d{{1,2}})\. ?(?P<month>\d{{1,2}})\. ?{_YEAR}{_THEN_TIME}",
     rf"(?P<day>\d{{1,2}})\.?[ -](?P<month>[a-z]{{3,9}})\.?,?[ -]{_YEAR}{_THEN_TIME}",
@@ -81,7 +83,7 @@ def _moment(text: str, month_first: bool) -> str:
     if found is None:
         return ""
     parts = {name: part for name, part in found.groupdict().items() if part}
-    hour = int(parts.get("hour", 0))
+    hour = int(parts.get("hour", 0)) + int(parts.get("days", 0)) * 2 * _HOURS_IN_HALF_DAY
     if "half" in parts:
         hour = hour % _HOURS_IN_HALF_DAY + (_HOURS_IN_HALF_DAY if parts["half"] == "pm" else 0)
     time = f"{hour}:{parts.get('minute', '00')}:{parts.get('second', '00')}"

@@ -57,7 +57,7 @@ def xls(path, last):
     book.save(path)
 
 
-def ods(path, last):
+def ods(path, last, time="PT08H00M00S"):
     def cell(kind, shown, more=""):
         return f'<table:table-cell office:value-type="{kind}" {more}><text:p>{shown}</text:p></table:table-cell>'
 
@@ -71,7 +71,7 @@ def ods(path, last):
         ],
         [
             "<table:covered-table-cell/>",
-            cell("time", "8:00", 'office:time-value="PT08H00M00S"'),
+            cell("time", "8:00", f'office:time-value="{time}"'),
             cell("string", last, error) if isinstance(last, str) else cell("float", last, f'office:value="{last}"'),
         ],
     ]
@@ -102,6 +102,26 @@ def test_a_formulas_error_never_takes_the_default(name, write, tmp_path):
     write(tmp_path / name, "#DIV/0!")
     with pytest.raises(bl.ModelError, match=r"\[Sheet\]:3:3: error: '#DIV/0!'"):
         read(MODEL, tmp_path)
+
+
+def test_a_duration_of_more_than_a_day_is_one_label_in_every_workbook(tmp_path):
+    length = datetime.timedelta(hours=25, minutes=30)
+    save_workbook(tmp_path / "a.xlsx", {"Sheet": [["i", "j", "cost"], ["007", length, 2]]})
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Sheet")
+    for column, (title, value) in enumerate([("i", "007"), ("j", length / datetime.timedelta(1)), ("cost", 2)]):
+        sheet.write(0, column, title)
+        sheet.write(1, column, value, xlwt.easyxf(num_format_str="[h]:mm" if title == "j" else "General"))
+    book.save(tmp_path / "a.xls")
+    ods(tmp_path / "a.ods", 2, time="PT25H30M00S")
+    for name in ("a.xlsx", "a.xls", "a.ods"):
+        assert read(MODEL, tmp_path / name)[0]["cost"]["007,25:30:00"] == 2
+
+
+@pytest.mark.parametrize("spelling", ["25:30", "1 day, 1:30:00", "1900-01-01 01:30:00"])
+def test_other_spellings_of_a_duration_are_the_same_member(spelling):
+    found, _ = read(MODEL, {"j": ["25:30:00"], "cost": {"n": {spelling: 2}}})
+    assert found["cost"] == {"n,25:30:00": 2}
 
 
 @pytest.mark.parametrize("name", ["a.xlsx", "a.xls", "a.ods", "a.parquet"])

@@ -1,8 +1,10 @@
-"""The cells of an ods file that are errors, uncalculated formulas, merged, or numbers shown with leading zeros."""
+"""The cells of an ods file that are errors, uncalculated formulas, merged, durations, or shown with leading zeros."""
 
+import datetime
 import io
 import re
 from collections import defaultdict
+from functools import partial
 from itertools import product
 from xml.etree import ElementTree
 
@@ -16,11 +18,12 @@ _EXTENDED_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calc
 _PARAGRAPH = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}p"
 _PADDED = re.compile("0[0-9]+")
 _MAY_HAVE_DETAILS = re.compile(rb"formula=|-spanned=|:p>0[0-9]+<")
+_DURATION = re.compile(rb"""time-value=["']((-?)PT([0-9]{1,9})H([0-9]{1,2})M([0-9]{1,2}(?:\.[0-9]+)?)S)""")
 
 
 class OdsDetails:
     def __init__(self, content: bytes) -> None:
-        self._details: dict[str, Details] = defaultdict(Details)
+        self._details: dict[str, Details] = defaultdict(partial(Details, durations=_durations(content)))
         if not _MAY_HAVE_DETAILS.search(content):
             return
         name, row = "", 1
@@ -35,6 +38,15 @@ class OdsDetails:
 
     def of(self, sheet_name: str) -> Details:
         return self._details[sheet_name]
+
+
+def _durations(content: bytes) -> dict[str, datetime.timedelta]:
+    """Those that are no time of day come from the library as they are stored, such as PT25H30M00S."""
+    found = {}
+    for text, minus, hours, minutes, seconds in set(_DURATION.findall(content)):
+        length = datetime.timedelta(hours=int(hours), minutes=int(minutes), seconds=float(seconds))
+        found[text.decode()] = -length if minus else length
+    return found
 
 
 def _note_row(details: Details, cells: ElementTree.Element, row: int, height: int) -> None:

@@ -1,5 +1,6 @@
 """One sheet's values, as a library gives them."""
 
+import datetime
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,7 @@ class Details:
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
     digits: dict[tuple[int, int], int] = field(default_factory=dict)  # of numbers that are shown with leading zeros
     merged: list[Area] = field(default_factory=list)
+    durations: dict[str, datetime.timedelta] = field(default_factory=dict)  # by the text that they are given as
 
 
 @dataclass
@@ -29,6 +31,8 @@ class RawSheet:
 
     def add(self, details: Details) -> None:
         self.merged += details.merged
+        if details.durations:
+            self.rows = [list(map(details.durations.get, row, row)) for row in self.rows]
         for (row, column), shown in details.errors.items():
             self.put_error(row, column, shown)
         for (row, column), digits in details.digits.items():
