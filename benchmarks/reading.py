@@ -20,6 +20,7 @@ MODEL = (
     "set plant; set town; param cost(plant,town); leader top { minimize goal: sum((plant,town), cost(plant,town)); }"
 )
 TOWNS = 1000
+GROUP = 10  # rows between empty ones
 REPEATS = 3
 
 
@@ -30,6 +31,9 @@ def write_files(folder: Path, count: int) -> dict[str, tuple[Path, Callable[[Pat
     long = wide.rename_axis(columns="town").stack().rename("cost").reset_index()
     long.to_csv(folder / "long.csv", index=False)
     long.to_csv(folder / "european.csv", index=False, sep=";", decimal=",")
+    title, *lines = long.to_csv(index=False).splitlines(keepends=True)
+    groups = ("".join(lines[start : start + GROUP]) for start in range(0, count, GROUP))
+    (folder / "spaced.csv").write_text(title + "\n".join(groups))
     wide.to_csv(folder / "cost.csv")
     long.to_excel(folder / "long.xlsx", index=False)
     wide.to_excel(folder / "wide.xlsx", sheet_name="cost")
@@ -39,6 +43,7 @@ def write_files(folder: Path, count: int) -> dict[str, tuple[Path, Callable[[Pat
     return {
         "CSV, long": (folder / "long.csv", pd.read_csv),
         "CSV, long, decimal commas": (folder / "european.csv", lambda path: pd.read_csv(path, sep=";", decimal=",")),
+        "CSV, long, an empty row after every ten": (folder / "spaced.csv", pd.read_csv),
         "CSV, wide": (folder / "cost.csv", pd.read_csv),
         "xlsx, long": (folder / "long.xlsx", read_excel),
         "xlsx, wide": (folder / "wide.xlsx", read_excel),

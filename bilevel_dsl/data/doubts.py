@@ -11,7 +11,7 @@ from bilevel_dsl.data.table import Table
 from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
-from bilevel_dsl.problem.errors import Diagnostic
+from bilevel_dsl.problem.errors import Diagnostic, Span
 
 
 def _is_inferred(names: HeaderNames, tables: Mapping[str, Table], root: str) -> bool:
@@ -33,8 +33,12 @@ def names_as_labels(names: HeaderNames, tables: Mapping[str, Table], given: Coll
                 node = names.param(label)
                 place = table.locate(int(np.argmax(axis.codes == code)), number)
                 if node and node.name in missing and place and place.is_cell:
-                    message = f"'{label}' is read as a member of '{root}', and not as the parameter '{node.name}'"
-                    yield Diagnostic(message, place, "Give it a sheet or a file of its own.")
+                    yield name_as_label(label, root, node.name, place)
+
+
+def name_as_label(label: str, root: str, param: str, place: Span) -> Diagnostic:
+    message = f"'{label}' is read as a member of '{root}', and not as the parameter '{param}'"
+    return Diagnostic(message, place, f"If it is the parameter, give it a sheet of its own. If not, list '{root}'.")
 
 
 def headers_as_labels(names: HeaderNames, tables: Mapping[str, Table]) -> Iterator[Diagnostic]:

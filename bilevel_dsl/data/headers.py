@@ -11,14 +11,21 @@ from functools import cache, lru_cache
 
 from bilevel_dsl.data.grid import Cell
 from bilevel_dsl.data.table import as_label
-from bilevel_dsl.data.words import DESTINATION_WORDS, IDENTIFIER_WORDS, ORIGIN_WORDS, folded, without_unit, words_of
+from bilevel_dsl.data.words import (
+    DESTINATION_WORDS,
+    IDENTIFIER_WORDS,
+    ORIGIN_WORDS,
+    REMEMBERED_TEXTS,
+    folded,
+    without_unit,
+    words_of,
+)
 from bilevel_dsl.language import ast
 
 Symbol = ast.Set | ast.Param
 
 _VALUE_WORDS = (["value"], ["val"], ["wert"], ["valeur"], ["valor"])
 _CORNER_DIVIDER = re.compile(r"\s*[\\/↓]\s*")
-_REMEMBERED_TEXTS = 4096
 _LONGEST_HEADER = 200  # characters; longer text is prose
 _PLAIN_ENDS = ("from", "to")  # unlike `source` or `start`, these are never the labels of nodes
 _WORDS_OF_AN_END = 2  # as in `from node`; `distance to port` is no destination
@@ -46,7 +53,7 @@ def corner_parts(cell: Cell) -> list[str]:
     return _CORNER_DIVIDER.split(as_label(cell))
 
 
-@lru_cache(maxsize=_REMEMBERED_TEXTS)
+@lru_cache(maxsize=REMEMBERED_TEXTS)
 def _key(text: str, dropped: frozenset[str] = frozenset()) -> str:
     return "".join(word for word in words_of(text) if word not in dropped)
 

@@ -63,6 +63,7 @@ class KnownMembers:
         self._keys: dict[tuple[str, str], set[str]] = {}
         self._listed: set[str] = set()
         self._ranges: dict[str, ast.Range] = {}
+        self.given_twice: set[str] = set()  # by one source, at the first reading
         written = written_labels(model)
         for node in model.declarations:
             if isinstance(node, ast.Set) and not node.domain.indices:
@@ -79,8 +80,9 @@ class KnownMembers:
             self._labels[root].clear()
         self._labels[root][table] = self._labels[root].get(table, []) + labels
 
-    def knows(self, index: str) -> bool:
-        return bool(self._labels[self._model.root(index)])
+    def knows(self, index: str, besides: str = "") -> bool:
+        """Whether any members are known, if need be from other tables than one."""
+        return bool(self._labels[self._model.root(index)].keys() - {besides})
 
     def has(self, index: str, label: str) -> bool:
         """Whether the label, however it is spelled, is known to be a member."""
@@ -89,6 +91,10 @@ class KnownMembers:
         if root in self._ranges:
             return _is_within(self._ranges[root], key)
         return any(key in self._keys_of(root, table) for table in self._labels[root])
+
+    def is_label(self, label: str) -> bool:
+        """Whether the label is known to be a member of any set."""
+        return any(self.has(root, label) for root in list(self._labels))
 
     def excludes(self, index: str, label: str) -> bool:
         """Whether the label is known to be no member."""

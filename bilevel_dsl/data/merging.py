@@ -1,7 +1,7 @@
 """The pieces of all sources, read and merged into one table for each name."""
 
 import gc
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -55,9 +55,14 @@ def _findings(names: HeaderNames, sources: list[list[Piece]]) -> list[list[Findi
     known = KnownMembers(names.model)
     readers = [[_reader_of(names, piece) for piece in pieces] for pieces in sources]
     findings = [[read(known) for read in of_source] for of_source in readers]
-    if not any(each.has_doubts for of_source in findings for each in of_source):
+    everything = [each for of_source in findings for each in of_source]
+    is_lone_table = len(everything) == 1 and len(everything[0].found) == 1 and not everything[0].faults
+    if is_lone_table or not any(each.has_doubts for each in everything):
         return findings
-    latest = {found.name: found for of_source in findings for each in of_source for found in each.found}
+    for of_source in findings:
+        counts = Counter(found.name for each in of_source for found in each.found if found.claim > Claim.ASIDE)
+        known.given_twice.update(name for name, count in counts.items() if count > 1)
+    latest = {found.name: found for each in everything for found in each.found}
     for found in latest.values():
         if not found.is_guessed:
             for root, _, labels in labels_by_set(names.model, names.symbols[found.name], found.table):

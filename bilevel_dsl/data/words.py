@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from bilevel_dsl.data.grid import Cell
 from bilevel_dsl.data.numbers import CURRENCY
@@ -20,6 +21,7 @@ _SCALE = (
 _SHORTEST_STEM = 3  # or "is" would be the plural of "i"
 _IRREGULAR_PLURALS = {"people": "person", "indices": "index", "vertices": "vertex", "matrices": "matrix"}
 
+REMEMBERED_TEXTS = 4096
 SHORT_NAME = 2  # a name of so few letters is as likely to be a member's label
 IDENTIFIER_WORDS = frozenset({"id", "name", "code", "no", "nr", "number", "key", "label", "index", "list", "of"})
 NAME_WORDS = frozenset({"name", "parameter", "param", "setting", "variable", "symbol", "key", "item", "assumption"})
@@ -27,6 +29,7 @@ ORIGIN_WORDS = frozenset({"from", "origin", "orig", "source", "src", "tail", "st
 DESTINATION_WORDS = frozenset({"to", "destination", "dest", "dst", "target", "sink", "head", "end"})
 
 
+@lru_cache(maxsize=REMEMBERED_TEXTS, typed=True)
 def folded(cell: Cell) -> str:
     """A name without letter case and a leading `#`, and with underscores for spaces and hyphens."""
     return "_".join(as_label(cell).lstrip("#").casefold().replace("-", " ").split())
@@ -38,6 +41,7 @@ def words_of(text: str) -> list[str]:
     return [_singular(word) for word in _WORD.findall(spaced.casefold())]
 
 
+@lru_cache(maxsize=REMEMBERED_TEXTS)
 def without_unit(text: str) -> str:
     """`cost` of `cost (EUR)`, `cost [t]`, `cost in EUR`, `cost, EUR`, `cost per ton` and `cost_eur`."""
     if text.isalnum():

@@ -78,7 +78,7 @@ READ = {
     "scalar above": (TWO, {"cost": f"budget,50||{WIDE}"}, MATRIX | BUDGET),
     "scalar right above": (TWO, {"cost": f"budget,50|{WIDE}"}, MATRIX | BUDGET),
     "scalar below": (TWO, {"cost": f"{WIDE}||Budget (EUR),50"}, MATRIX | BUDGET),
-    "scalar right below": (ONE, {"in": f"{LONG}|budget,50"}, BOTH | BUDGET),
+    "scalar right below": (ONE, {"in": f"{LONG}|budget,50"}, BOTH | BUDGET, "is read as the parameter"),
     "scalar under its name": (ONE, {"in": f"{LONG}||budget|50"}, BOTH | BUDGET),
     "scalar as a column": (ONE, {"in": "plant,cost,budget|north,1,50|south,2,50"}, COST | BUDGET),
     "scalar as a last label": (ONE, {"in": "plant,cost|north,1|budget,50"}, {}, "not as the parameter 'budget'"),

@@ -1,6 +1,7 @@
 """From a grid to tables.
 
-`split` cuts the grid into blocks, one for each table, and `choose` gives each block to the reader of its layout:
+Unless the grid is one `plain` table, `split` cuts it into blocks, one for each table. `choose` gives each block to the
+reader of its layout:
 
     members    scalars     long               wide          grouped
     i          fee,3       i,j,cost,time      i,a,b         parameter,i,value

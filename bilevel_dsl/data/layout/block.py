@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,9 @@ class Sheet:
         self.grid = replace(grid, rows=[])  # tables keep the sheet, to name places, and need its cells only once
         height, width = len(grid.rows), len(grid.source_columns)
         require_few_cells(height * width, grid.source)
-        flat: list[Cell] = []
-        for row in grid.rows:
-            flat += row if len(row) == width else row + [""] * (width - len(row))
-        self.cells: Cells = np.fromiter(flat, object, len(flat)).reshape(height, width)
+        is_written = np.arange(width) < np.fromiter(map(len, grid.rows), np.int64, height)[:, None]
+        self.cells: Cells = np.full((height, width), "", object)
+        self.cells[is_written] = np.fromiter(chain.from_iterable(grid.rows), object, int(is_written.sum()))
         self.filled: Mask = self.cells != ""
         self.numeric: Mask = np.zeros((height, width), bool)
         for part in (slice(_HEADER_ROWS), slice(_HEADER_ROWS, height)):
@@ -85,7 +85,12 @@ class Block:
 
     @cached_property
     def cells(self) -> Cells:
-        return self.sheet.cells[self.places]
+        return self._of(self.sheet.cells)
+
+    def _of(self, array: np.ndarray) -> np.ndarray:
+        """The block's part of an array as large as the sheet. Most blocks are the whole sheet."""
+        is_whole = array.shape == (self.height, self.width) and _is_rising(self.rows) and _is_rising(self.columns)
+        return array if is_whole else array[self.places]
 
     @cached_property
     def spread(self) -> Cells:
@@ -94,11 +99,11 @@ class Block:
 
     @cached_property
     def filled(self) -> Mask:
-        return self.sheet.filled[self.places]
+        return self._of(self.sheet.filled)
 
     @cached_property
     def numeric(self) -> Mask:
-        return self.sheet.numeric[self.places]
+        return self._of(self.sheet.numeric)
 
     @cached_property
     def has_number(self) -> Mask:
@@ -165,6 +170,10 @@ class Block:
 def run_on(cells: Cells) -> Cells:
     """The cells, with each empty one taking the content of the last before it that is filled."""
     return cells[np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))]
+
+
+def _is_rising(numbers: Ints) -> bool:
+    return bool((np.diff(numbers) > 0).all())
 
 
 def as_ints(picks: Picks) -> Ints:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bilevel_dsl.data.layout.block import Block, Cells, Mask, Picks, as_ints
+from bilevel_dsl.data.layout.gaps import doubt_gaps
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.signs import is_note
-from bilevel_dsl.data.layout.sums import find_sums
+from bilevel_dsl.data.layout.strangers import doubt_strangers
+from bilevel_dsl.data.layout.sums import find_sums, is_sum_of_rest
 from bilevel_dsl.data.numbers import is_value
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.data.words import words_of
 from bilevel_dsl.problem.arrays import Ints
-from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.errors import ModelError, Span
 
 
 class Side(NamedTuple):
@@ -72,11 +74,18 @@ def entry_rows(
     labels = block.spread[np.ix_(rows, as_ints(label_columns))]
     values = block.spread[np.ix_(rows, as_ints(value_columns))]
     has_value = np.asarray((values != "").any(axis=1))
-    is_entry = has_value | (labels != "").all(axis=1)
+    is_entry = has_value.copy()
+    is_entry[~has_value] = (labels[~has_value] != "").all(axis=1)
     if label_columns:
         is_entry &= ~_notes(reading, block, rows, label_columns[0], indices[0], has_value)
 
     kept = np.flatnonzero(is_entry)
+    if len(kept) and label_columns and (labels[kept[-1]] == "").all() and is_sum_of_rest(values[kept], -1):
+        last = rows[kept[-1]]
+        reading.warn("this row has no label and holds sums, so it is not read", block.at(last), "Call it Total.")
+        reading.strike(block.part([last], value_columns))
+        is_entry[kept[-1]] = False
+        kept = kept[:-1]
     are_sums = find_sums(
         reading,
         indices,
@@ -93,7 +102,17 @@ def entry_rows(
             _fill_down(reading, block, rows, column, labels[:, position], is_entry)
     if len(label_columns) == 1 and not lists_members and has_value.any():
         _doubt_bare_labels(reading, block, rows[is_entry & block.is_lone[rows]], indices[0])
-    return Side(rows[is_entry], label_columns, labels[is_entry])
+    entries = Side(rows[is_entry], label_columns, labels[is_entry])
+
+    def span_at(line: int, position: int = 0) -> Span:
+        return block.at(entries.lines[line], label_columns[position])
+
+    if not lists_members or len(indices) > 1:
+        doubt_strangers(reading, indices, entries.labels, values[is_entry], span_at)
+    if value_columns:
+        follows_gap = np.diff(np.cumsum(block.follows_gap)[entries.lines], prepend=0) > 0
+        doubt_gaps(reading, indices, entries.labels, follows_gap, span_at, "row")
+    return entries
 
 
 def _notes(reading: Reading, block: Block, rows: Ints, column: int, index: str, has_value: Mask) -> Mask:

@@ -1,6 +1,7 @@
 """Which layout each block of a sheet has."""
 
 import re
+from functools import cached_property
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.grid import Grid
@@ -12,7 +13,9 @@ from bilevel_dsl.data.layout.long import find_long_header, read_long, value_colu
 from bilevel_dsl.data.layout.members import neighbouring_lists, read_members
 from bilevel_dsl.data.layout.named import read_named
 from bilevel_dsl.data.layout.owners import MOST_TITLES, Owner, find_owners, is_long, listed_set, own_name
+from bilevel_dsl.data.layout.plain import ends_in_scalars, plain_table
 from bilevel_dsl.data.layout.reading import Reading
+from bilevel_dsl.data.layout.side_by_side import side_by_side
 from bilevel_dsl.data.layout.signs import is_note, title_count
 from bilevel_dsl.data.layout.slices import find_slice, read_slice
 from bilevel_dsl.data.layout.split import split
@@ -39,12 +42,23 @@ class Layout:
         self._sheet = Sheet(grid)
         self._namesake = names.symbol(grid.name)
         self._is_notes = self._namesake is None and _NOTES_NAME.fullmatch(grid.name.strip()) is not None
-        self._blocks = split(names, self._sheet.whole(), self._namesake) if grid.rows else []
-        self._owners = find_owners(names, self._blocks, grid.name)
+        self._whole = self._sheet.whole()
+        self._plain = plain_table(names, self._whole, names.strict_symbol(grid.name)) if grid.rows else None
+        if self._plain and len(side_by_side(names, self._whole, self._namesake)) > 1:
+            self._plain = None
+        self._is_plain = False  # whether the latest reading took the sheet so
+        self._blocks: list[Block] = []
+
+    @cached_property
+    def _parts(self) -> list[Block]:
+        return split(self._names, self._whole, self._namesake) if self._grid.rows else []
 
     def read(self, known: KnownMembers) -> Reading:
         reading = Reading(self._names, known, self._sheet)
-        headers = [self._attempt(reading, block, owner) for block, owner in zip(self._blocks, self._owners)]
+        self._is_plain = self._plain is not None and not ends_in_scalars(reading, self._plain)
+        self._blocks = [self._whole] if self._is_plain else self._parts
+        owners = find_owners(self._names, self._blocks, self._grid.name)
+        headers = [self._attempt(reading, block, owner) for block, owner in zip(self._blocks, owners)]
         if not self._blocks:
             self._read_nothing(reading)
         elif all(header is None for header in headers) and not reading.faults:
@@ -107,23 +121,25 @@ class Layout:
         node = owner.node if owner else None
         top = title_count(block)
         table = block.below(top)
-        is_labelled = owner is not None and owner.overrules_header and bool(label_names(owner.node))
+        is_named = owner is not None and owner.overrules_header and bool(label_names(owner.node))
+        is_labelled = is_named or self._is_plain
 
         if self._read_as_slice(reading, block, top):
             return top
-        if (row := grouped.row_of_names(names, table)) is not None:
+        if not self._is_plain and (row := grouped.row_of_names(names, table)) is not None:
             grouped.read_by_row(reading, table, row)
             return top
         if not is_labelled and (column := grouped.column_of_names(names, table)) is not None:
             grouped.read_by_column(reading, table, column)
             return top
-        if not is_labelled and (labels := grouped.joined_labels(names, table)):
+        if not is_named and (labels := grouped.joined_labels(names, table)):
             grouped.read_joined(reading, table, labels)
             return top
         if not is_labelled and (column := scalars.name_column(names, table)) is not None:
             scalars.read_scalars(reading, table, column)
             return top
-        if (header := find_long_header(names, table)) is not None:
+        header = find_long_header(names, table)
+        if header == 0 or (header is not None and not self._is_plain):
             long = table.below(header)
             params = value_columns(names, long, 0)
             if params and is_long(long, params, owner):

@@ -8,9 +8,10 @@ import numpy as np
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.headers import HeaderNames, Symbol, label_names, takes_data
+from bilevel_dsl.data.known import Fit
 from bilevel_dsl.data.layout.block import Block
 from bilevel_dsl.data.layout.body import Side, entry_rows, refuse_overflow, without_units_row
-from bilevel_dsl.data.layout.indices import assign_lines, column_line
+from bilevel_dsl.data.layout.indices import Line, assign_lines, column_line
 from bilevel_dsl.data.layout.members import marks_of
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_values, param_columns
@@ -194,7 +195,17 @@ class _LabelColumns:
             message = f"cannot tell which columns hold the labels of '{node.name}'"
             mend = f"Head one column for each index: {', '.join(label_names(node))}."
             raise ModelError(message, block.at(0, column), mend)
+        if len(found) == len(free) == missing == 1 and not lines[-1].is_text:
+            self._doubt_matrix(node, columns[0], lines[-1], label_names(node)[order.index(1)])
         return tuple(columns[number] for number in order)
+
+    def _doubt_matrix(self, node: Symbol, named: int, line: Line, index: str) -> None:
+        """`plant,Rome,value` may be a matrix with a town called value, if no plant has two rows."""
+        reading, labels = self._reading, self._block.cells[1:, named].tolist()
+        if len(set(labels)) == len(labels) and reading.known.fit(index, line.labels(), node.name) != Fit.GOOD:
+            reading.guess_order()
+            message = f"for '{node.name}', read the numbers in {line} as labels of '{index}', by position alone"
+            reading.warn(message, line.span, f"If that is right, head it '{index}'.")
 
     def _heads_later_table(self, column: int) -> bool:
         return any(later > column for later in self._params)

@@ -1,7 +1,5 @@
 """A set's members: a list down a column or along a row, or for a subset a matrix of marks."""
 
-import re
-
 import numpy as np
 
 from bilevel_dsl.data.findings import Claim
@@ -10,7 +8,7 @@ from bilevel_dsl.data.layout.block import Block, Cells, Mask
 from bilevel_dsl.data.layout.body import Side, entry_rows
 from bilevel_dsl.data.layout.indices import assign_lines, column_line
 from bilevel_dsl.data.layout.reading import Reading
-from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, title_count
+from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, form_of, title_count
 from bilevel_dsl.data.layout.tables import no_labels, table_of_labels
 from bilevel_dsl.data.layout.wide import wide_sides
 from bilevel_dsl.data.numbers import truth_of
@@ -56,6 +54,8 @@ def read_members(reading: Reading, block: Block, node: ast.Set, claim: Claim) ->
     header = _named_header(reading, block, node)
     if header is not None and not _is_along_row(block.below(header), arity):
         _read_columns(reading, block.below(header), node, claim, has_header=True)
+        if header:
+            _doubt_titles(reading, block, header, node)
         return header
     top = header if header is not None else title_count(block) if block.width > 1 else 0
     table = block.below(top)
@@ -83,7 +83,9 @@ def _named_header(reading: Reading, block: Block, node: ast.Set) -> int | None:
         titles = block.cells[row].tolist()
         named = [titles[column] for column in reading.names.named_positions(titles, node).values()]
         may_be_nodes = not any(map(reading.names.heads_labels, named))  # as source and sink
-        return len(named) == arity and not (may_be_nodes and (block.cells == named[0]).sum() > 1)
+        if len(named) < arity or (may_be_nodes and (block.cells == named[0]).sum() > 1):
+            return False
+        return not _has_recurring_end(reading, block.below(row))
 
     first = next(filter(names_all, range(min(block.height, SEARCHED_ROWS))), None)
     if first is None or not block.is_lone[first]:
@@ -93,9 +95,28 @@ def _named_header(reading: Reading, block: Block, node: ast.Set) -> int | None:
     for row in range(first + 1, min(block.height, first + _ROWS_FROM_TITLE + 1)):
         title = str(block.entries(row)[0])
         is_list_header = row == first + 1 < block.height - 1 and len(title) > SHORT_NAME
+        if title == block.entries(first)[0] == block.sheet.grid.name:  # the sheet needs no title that repeats its name
+            is_list_header = False
         if names_all(row) and (is_list_header or not block.is_lone[row]):
             return row
     return first
+
+
+def _has_recurring_end(reading: Reading, table: Block) -> bool:
+    """Whether a word such as `To` in the first row is a label further down, without the rest of that row."""
+    ends = [
+        cell for cell in table.entries(0) if reading.names.heads_labels(cell) and not reading.names.sets_named(cell)
+    ]
+    others = table.cells[(table.cells != table.cells[0]).any(axis=1)] if ends else table.cells[:0]
+    return any((others == end).any() for end in ends)
+
+
+def _doubt_titles(reading: Reading, block: Block, header: int, node: ast.Set) -> None:
+    """A single word right above a list's header may be a member, and the header another."""
+    above = as_label(block.entries(header - 1)[0])
+    if block.width == 1 and not block.follows_gap[header] and " " not in above and not reading.names.symbol(above):
+        message = f"'{excerpt(above)}' is read as a title, and not as a member of '{node.name}'"
+        reading.warn(message, block.at(header - 1), f"Begin the list with the header {node.name}.")
 
 
 def _has_header(reading: Reading, table: Block, node: ast.Set) -> bool:
@@ -103,6 +124,8 @@ def _has_header(reading: Reading, table: Block, node: ast.Set) -> bool:
     names, known = reading.names, reading.known
     indices = label_names(node)
     cells = table.entries(0)
+    if _has_recurring_end(reading, table):
+        return False
     if names.symbol(cells[0]) is node or (len(cells) > 1 and all(map(names.heads_labels, cells))):
         return True
     if table.width > len(indices):
@@ -132,7 +155,7 @@ def _is_general(cell: str | float) -> bool:
 
 def _is_like_next(table: Block) -> bool:
     """Whether the first row is plainly an entry: it has the second's form, as p1 has p2's, or its labels recur."""
-    first, second = ([re.sub(r"\d+", "0", as_label(cell)) for cell in table.cells[row]] for row in (0, 1))
+    first, second = (list(map(form_of, table.cells[row])) for row in (0, 1))
     are_initials = all(len(label) == 1 for label in (*first, *second))
     recurs = table.width > 1 and not set(table.entries(0)).isdisjoint(table.cells[1:].ravel().tolist())
     return first == second or are_initials or recurs

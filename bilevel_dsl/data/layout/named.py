@@ -1,7 +1,5 @@
 """A table that its corner, its title or its sheet ties to a parameter, and whose header does not."""
 
-import re
-
 import numpy as np
 
 from bilevel_dsl.data.findings import Claim
@@ -13,15 +11,13 @@ from bilevel_dsl.data.layout.indices import distinct_labels
 from bilevel_dsl.data.layout.long import read_long
 from bilevel_dsl.data.layout.reading import Reading
 from bilevel_dsl.data.layout.scalars import read_single_number
-from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_text, holds_values
+from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_text, holds_values, is_year
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide import misfit, read_row, read_wide
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
 from bilevel_dsl.language import ast
 from bilevel_dsl.problem.errors import ModelError
-
-_YEAR = re.compile("(19|20)[0-9][0-9]")  # as the header of a column of values
 
 
 def read_named(reading: Reading, block: Block, node: ast.Param, claim: Claim) -> None:
@@ -87,7 +83,7 @@ def _read_without_header(reading: Reading, block: Block, node: ast.Param, claim:
     (index,) = node.domain.names
     first = as_label(block.cells[0, 0])
     is_unlike_rest = block.height > 2 and not block.numeric[0, 0] and bool(block.numeric[1:, 0].all())
-    are_years = [bool(_YEAR.fullmatch(as_label(cell))) for cell in block.cells[:SEARCHED_ROWS, 1]]
+    are_years = list(map(is_year, block.cells[:SEARCHED_ROWS, 1]))
     is_unlike_rest = is_unlike_rest or (are_years[0] and not any(are_years[1:]))
     if (is_unlike_rest or node.within) and not reading.known.has(index, first):
         reading.doubt_labels([first, as_label(block.cells[0, 1])])
@@ -108,13 +104,17 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
     arity = len(node.domain.indices)
     titles = block.cells[0, : block.reach(0)].tolist()
     body = range(1, block.height)
-    named = reading.names.named_positions(titles, node)
+    named = _columns_of_labels(reading, block, node)
     others = [column for column in range(len(titles)) if column not in named.values()]
     headed = [column for column in others if is_value_header(titles[column])]
-    if len(headed) == 1 and len(titles) > arity and (len(named) == arity or headed[0] >= arity):
+    is_row = arity == 1 and block.height == 2 and not named and len(titles) > 2 and block.numeric[1, 1:].all()
+    if len(headed) == 1 and not is_row and len(titles) > arity and (len(named) == arity or headed[0] >= arity):
         return headed[0]
     if len(named) == arity and not _are_nodes_across(reading, block, node, named):
-        return _beside_named_labels(reading, block, node, named, others)
+        column = _beside_named_labels(reading, block, node, named, others)
+        if column is not None and _may_be_no_header(block, column):
+            _say_column(reading, block, node, column)
+        return column
     if arity == 1:
         return _of_one_index(reading, block, node, titles)
     if len(titles) != arity + 1 or "" in titles or node.within or not len(body):
@@ -125,6 +125,30 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
         return None
     _say_column(reading, block, node, arity)
     return arity
+
+
+def _may_be_no_header(block: Block, column: int) -> bool:
+    """Whether a first row that names all the indices may as well be an entry, or the labels of a matrix."""
+    if block.width == 2:
+        return bool(block.numeric[0, column]) and not is_year(block.cells[0, column])
+    is_matrix = block.height > 1 and block.width == 3 and bool(block.numeric[1:, 1:].all())
+    return is_matrix and len(set(block.cells[1:, 0].tolist())) == block.height - 1
+
+
+def _columns_of_labels(reading: Reading, block: Block, node: ast.Param) -> dict[int, int]:
+    """The column that names each index. A title over numbers may instead be a member, of a set with labels of text."""
+    named = reading.names.named_positions(block.cells[0].tolist(), node)
+    roots = list(map(reading.names.model.root, node.domain.names))
+
+    def is_member(position: int) -> bool:
+        column = named[position]
+        twins = [named[other] for other in named if other != position and roots[other] == roots[position]]
+        if block.height == 1 or holds_text(block, range(1, block.height), column):
+            return False
+        title = block.cells[0, column]
+        return any(not block.numeric[1:, twin].any() or (block.cells[1:, twin] == title).any() for twin in twins)
+
+    return {position: column for position, column in named.items() if not is_member(position)}
 
 
 def _are_nodes_across(reading: Reading, block: Block, node: ast.Param, named: dict[int, int]) -> bool:
@@ -148,6 +172,10 @@ def _beside_named_labels(
     is_row = arity == 1 and block.height == 2
     has_label_like_index = arity > 1 and any(holds_values(block, body, column) for column in named.values() if column)
     if is_row or (has_label_like_index and sorted(named.values()) != list(range(arity))):
+        return None
+    if has_label_like_index and arity == 2 and len(set(block.cells[1:, 0].tolist())) == block.height - 1:
+        message = f"'{block.cells[0, 1]}' is read as a label across the top, since no column is headed '{node.name}'"
+        reading.warn(message, block.at(0, 1), f"If this is a long table, head its column of values '{node.name}'.")
         return None
     message = f"cannot tell which column holds the values of '{node.name}'"
     raise ModelError(message, block.at(0), f"Head that column '{node.name}'.")

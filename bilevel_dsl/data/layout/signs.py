@@ -8,11 +8,14 @@ from bilevel_dsl.data.grid import Cell
 from bilevel_dsl.data.headers import HeaderNames, Symbol
 from bilevel_dsl.data.layout.block import Block, Picks, as_ints
 from bilevel_dsl.data.numbers import is_value
+from bilevel_dsl.data.table import as_label
 from bilevel_dsl.language import ast
 
 SEARCHED_ROWS = 30  # for a header; this is generous for real files, and keeps a large table from being searched
 
 _NAME_COLUMNS = 3  # a scalar's name may follow a number and a description
+_DIGITS = re.compile(r"\d+")
+_YEAR = re.compile("(19|20)[0-9][0-9]")
 _NOTE = re.compile(
     r"(?:total|count|sources?|notes?|remarks?|comments?|quelle|hinweis|n\.?b\.?|(?:last )?updated)\s*:"
     r"|(?:[*†‡#]+|\(?\d\))\s+\w|\*+\w+ ",
@@ -23,6 +26,15 @@ _NOTE = re.compile(
 def is_note(cell: Cell) -> bool:
     """Whether the cell begins as a footnote does."""
     return isinstance(cell, str) and _NOTE.match(cell) is not None
+
+
+def form_of(label: Cell) -> str:
+    """What labels such as p1 and p20 have in common."""
+    return _DIGITS.sub("0", as_label(label))
+
+
+def is_year(cell: Cell) -> bool:
+    return _YEAR.fullmatch(as_label(cell)) is not None
 
 
 def title_count(block: Block) -> int:

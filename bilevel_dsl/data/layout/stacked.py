@@ -6,7 +6,7 @@ import numpy as np
 
 from bilevel_dsl.data.headers import HeaderNames, is_value_header
 from bilevel_dsl.data.layout.block import Block
-from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, param_columns, scalar_column
+from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, form_of, param_columns, scalar_column
 from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
 
@@ -35,7 +35,18 @@ class _Cutter:
         self.starts = [0]
 
     def rows_after_gaps(self) -> list[int]:
-        return np.flatnonzero(self._block.follows_gap).tolist()
+        """Of very many, those that plainly go on from the row before are passed over, to keep a long table fast."""
+        block = self._block
+        rows = np.flatnonzero(block.follows_gap)
+        if len(rows) <= SEARCHED_ROWS:
+            return rows.tolist()
+        is_alike = block.has_number[rows]
+        for kind in (block.filled, block.numeric):
+            is_alike &= (kind[rows] == kind[rows - 1]).all(axis=1)
+        columns = np.argmax(block.filled[rows], axis=1)
+        pairs = zip(block.cells[rows, columns].tolist(), block.cells[rows - 1, columns].tolist())
+        is_alike &= [label == before or form_of(label) == form_of(before) for label, before in pairs]
+        return rows[~is_alike].tolist()
 
     def rows_that_may_be_headers(self) -> list[int]:
         """Rows of text over numbers, lone texts and the rows below them, and both ends, where scalars are kept."""
@@ -69,7 +80,7 @@ class _Cutter:
         if not any(isinstance(self._names.symbol(self._first_cell(heading)), ast.Set) for heading in headings):
             return False
         if self._block.is_lone[row]:
-            return self._names.symbol(self._first_cell(row)) is not None
+            return row + 1 < self._block.height and self._names.symbol(self._first_cell(row)) is not None
         return len(self._block.entries(row)) > 1
 
     def _titles_table(self, row: int, above: np.ndarray, after_gap: bool) -> bool:

@@ -19,8 +19,11 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(r"(?:min|max|minimum|maximum|count|median)\.?", re.IGNORECASE)  # doubted, but never left out
+_ALL = "all"  # as likely a product or a segment as a total
 _CHECKED_LABELS = 50  # further labels are judged as the last of these was, or a table of subtotals would be slow
 _REPORTED_LABELS = 3
+_LEAST_SUMMANDS, _MOST_SUMMANDS = 3, 20_000  # of a sum under an ordinary label; more would be slow to add up
+_EXACT = 1e-4
 _ROUNDING = 0.005  # the share by which a sum of rounded numbers may be off
 
 
@@ -57,7 +60,8 @@ def find_sums(
         if label not in holds_sums:
             is_no_member = reading.known.excludes(indices[position], label) or "" in labels[line].tolist()
             if not is_no_member and len(holds_sums) < _CHECKED_LABELS:
-                adds_up = _adds_up(labels, values, are_totals, line)
+                test = _adds_up_throughout if label.casefold() == _ALL else _adds_up
+                adds_up = test(labels, values, are_totals, line)
             holds_sums[label] = is_no_member or (adds_up and not _STATISTIC.fullmatch(label))
             places[label] = span_at(line, position)
         are_sums[line] = holds_sums[label]
@@ -84,19 +88,50 @@ def _report(reading: Reading, places: dict[str, Span], verdict: str, mend: str) 
 def _adds_up(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
     """Whether the line is the sum or the mean of those with its other labels, or of those since the last total."""
     is_plain = ~np.asarray(are_totals.any(axis=1))
-    others = ~are_totals[line]
-    peers = is_plain & (labels[:, others] == labels[line, others]).all(axis=1)
-    if peers[:line].any() and peers[line:].any():
-        peers[:] = False  # in low, mean, high, the mean is a member
+    peers = _peers(labels, are_totals, line)
     run = np.zeros(len(labels), bool)
     run[np.flatnonzero(~is_plain[:line]).max(initial=-1) + 1 : line] = True
-    for column in np.flatnonzero(values[line] != "")[:_CHECKED_LABELS]:
-        for group in (peers, run):
-            total, *parts = _numbers([values[line, column], *values[group, column].tolist()])
-            sums = (math.fsum(parts), math.fsum(parts) / len(parts)) if len(parts) > 1 else ()
-            if total != 0 and any(math.isclose(total, each, rel_tol=_ROUNDING) for each in sums):
-                return True
-    return False
+    columns = np.flatnonzero(values[line] != "")[:_CHECKED_LABELS]
+    return any(_is_sum(values[:, column], line, group) for column in columns for group in (peers, run))
+
+
+def _adds_up_throughout(labels: Cells, values: Cells, are_totals: Mask, line: int) -> bool:
+    """Whether the lines with this one's label have several numbers, and all of them are sums or means."""
+    position = int(np.argmax(are_totals[line]))
+    is_alike = (labels[:, position] == labels[line, position]) & (are_totals.sum(axis=1) == 1)
+    cells = np.argwhere((values != "") & is_alike[:, None])[:_CHECKED_LABELS].tolist()
+    return len(cells) > 1 and all(
+        _is_sum(values[:, column], at, _peers(labels, are_totals, at)) for at, column in cells
+    )
+
+
+def is_sum_of_rest(values: Cells, line: int) -> bool:
+    """Whether each number of the line is the sum of its column's others, in a table too large for that to be chance."""
+    columns = np.flatnonzero(values[line] != "")[:_CHECKED_LABELS]
+    if len(columns) * (len(values) - 1) < _LEAST_SUMMANDS or len(values) > _MOST_SUMMANDS:
+        return False
+    summands = 0
+    for column in columns:
+        total, *parts = _numbers([values[line, column], *np.delete(values[:, column], line).tolist()])
+        if not math.isclose(total, math.fsum(parts), rel_tol=_EXACT):
+            return False
+        summands += int(np.count_nonzero(parts)) - 1
+    return summands >= _LEAST_SUMMANDS - 1
+
+
+def _peers(labels: Cells, are_totals: Mask, line: int) -> Mask:
+    """The lines that are no totals, and have this line's other labels."""
+    others = ~are_totals[line]
+    peers = np.asarray(~are_totals.any(axis=1) & (labels[:, others] == labels[line, others]).all(axis=1))
+    if peers[:line].any() and peers[line:].any():
+        peers[:] = False  # in low, mean, high, the mean is a member
+    return peers
+
+
+def _is_sum(column: Cells, line: int, group: Mask) -> bool:
+    total, *parts = _numbers([column[line], *column[group].tolist()])
+    sums = (math.fsum(parts), math.fsum(parts) / len(parts)) if len(parts) > 1 else ()
+    return total != 0 and any(math.isclose(total, each, rel_tol=_ROUNDING) for each in sums)
 
 
 def _numbers(cells: list[Cell]) -> list[float]:

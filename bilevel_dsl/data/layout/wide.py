@@ -6,21 +6,23 @@ import numpy as np
 
 from bilevel_dsl.data.findings import Claim
 from bilevel_dsl.data.grid import Cell
-from bilevel_dsl.data.headers import Symbol, is_value_header, label_names, takes_data
+from bilevel_dsl.data.headers import Symbol, is_value_header, label_names
 from bilevel_dsl.data.known import Fit
 from bilevel_dsl.data.layout.block import Block, Cells, Picks, as_ints, run_on
 from bilevel_dsl.data.layout.body import Side, entry_rows, refuse_overflow, without_units_row
+from bilevel_dsl.data.layout.gaps import doubt_gaps
 from bilevel_dsl.data.layout.indices import Line, assign_lines, column_line, distinct_labels
+from bilevel_dsl.data.layout.margins import find_margins
 from bilevel_dsl.data.layout.reading import Reading
-from bilevel_dsl.data.layout.signs import holds_values
+from bilevel_dsl.data.layout.signs import SEARCHED_ROWS, holds_values
+from bilevel_dsl.data.layout.strangers import doubt_strangers
 from bilevel_dsl.data.layout.sums import find_sums
 from bilevel_dsl.data.layout.tables import no_labels, table_of_values
 from bilevel_dsl.data.layout.wide_header import WideHeader, wide_header
 from bilevel_dsl.data.table import as_label
 from bilevel_dsl.data.text import excerpt
-from bilevel_dsl.data.words import SHORT_NAME
 from bilevel_dsl.language import ast
-from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.errors import ModelError, Span
 
 
 def misfit(block: Block, node: Symbol) -> ModelError:
@@ -93,10 +95,10 @@ def wide_sides(
     down_indices, across_indices = indices[: len(side)], indices[len(side) :]
     is_flat = len(header.label_rows) == 1
     titles = block.cells[header.label_rows[0]]
-    right = _margins(reading, {column: titles[column] for column in columns if is_flat}, down_indices, across_indices)
+    column_titles = {column: (header.label_rows[0], column) for column in columns if is_flat}
+    row_titles = {row: (row, side[0]) for row in (*body[:1], *body[-3:]) if len(side) == 1}
+    right, bottom = find_margins(reading, block, node.name, column_titles, row_titles, down_indices, across_indices)
     columns = [column for column in columns if column not in right]
-    last_rows = {row: block.cells[row, side[0]] for row in (*body[:1], *body[-3:]) if len(side) == 1}
-    bottom = _margins(reading, last_rows, across_indices, down_indices)
     body = body[~np.isin(body, list(bottom))]
 
     down = entry_rows(reading, block, body, side, down_indices, columns)
@@ -110,7 +112,7 @@ def wide_sides(
     for row, margin in bottom.items():
         reading.strike(block.part([row], side))
         table = table_of_values(reading, block, margin, no_labels([row]), across)
-        reading.add(margin, table, reading.claim_of(last_rows[row]))
+        reading.add(margin, table, reading.claim_of(block.cells[row, side[0]]))
     return down, across, order
 
 
@@ -133,9 +135,12 @@ def _order(
     names = reading.names
 
     def without_margins(line: Line) -> Line:
-        return line._replace(
-            labels=lambda: [label for label in line.labels() if not names.param(label)] or line.labels()
-        )
+        def labels() -> list[str]:
+            every = line.labels()
+            margins = set(filter(names.param, every[:SEARCHED_ROWS] + every[-SEARCHED_ROWS:]))
+            return [label for label in every if label not in margins] or every
+
+        return line._replace(labels=labels)
 
     top = header.height - 1
     lines = [column_line(block, top, body, *each) for each in zip(header.side_columns, header.side_titles)]
@@ -162,7 +167,7 @@ def _against_corner(reading: Reading, node: Symbol, lines: list[Line], order: li
     known = reading.known
     down, across = (label_names(node)[order.index(number)] for number in (0, 1))
     reading.ask_again()
-    if not (known.knows(down) or known.knows(across)):
+    if not (known.knows(down, besides=node.name) or known.knows(across, besides=node.name)):
         return order
     side, top = lines[0].labels(), lines[1].labels()
     as_titled = {known.fit(down, side, node.name), known.fit(across, top, node.name)}
@@ -176,30 +181,6 @@ def _against_corner(reading: Reading, node: Symbol, lines: list[Line], order: li
     return order[::-1]
 
 
-def _margins(
-    reading: Reading, titles: dict[int, Cell], indices: Sequence[str], crossed: Sequence[str]
-) -> dict[int, ast.Param]:
-    """The lines that are parameters over `indices`, as supply and demand are around a table of costs."""
-    root = reading.names.model.root
-    margins = {}
-    for line, title in titles.items():
-        node = reading.names.param(title)
-        if (
-            node
-            and takes_data(node)
-            and not node.within
-            and list(map(root, node.domain.names)) == list(map(root, indices))
-        ):
-            is_label = (
-                reading.known.has(crossed[0], as_label(title)) or len(node.name) <= SHORT_NAME or len(titles) == 1
-            )
-            if not is_label:
-                margins[line] = node
-    if margins:
-        reading.ask_again()
-    return margins
-
-
 def _across(
     reading: Reading, block: Block, rows: list[int], indices: Sequence[str], columns: Picks, body: Picks
 ) -> Side:
@@ -211,7 +192,15 @@ def _across(
     values = block.spread[np.ix_(as_ints(body), lines)].T
     are_sums = find_sums(reading, indices, labels, values, lambda line, at: block.at(rows[at], lines[line]))
     reading.strike(block.part([*rows, *body], lines[are_sums]))
-    return Side(lines[~are_sums], rows, labels[~are_sums])
+    entries = Side(lines[~are_sums], rows, labels[~are_sums])
+    follows_gap = np.diff((block.source_columns - np.arange(block.width))[entries.lines], prepend=0) > 0
+
+    def span_at(line: int, position: int = -1) -> Span:
+        return block.at(rows[position], entries.lines[line])
+
+    doubt_gaps(reading, indices, entries.labels, follows_gap, span_at, "column")
+    doubt_strangers(reading, indices, entries.labels, values[~are_sums], span_at)
+    return entries
 
 
 def _strike_sums(reading: Reading, block: Block, body: Picks, down: Side, columns: list[int], across: Side) -> None:
