@@ -39,6 +39,8 @@ CASES = {
         ["a", "fee", "b"],
         "as a member",
     ),
+    "an alias in a list": ({"plant": "plant|other|a|b"}, "plant", ["other", "a", "b"], ""),
+    "value among towns": ({"cost": "plant,Rome,Pisa,value|a,1,2,7"}, "town", ["Rome", "Pisa", "value"], ""),
     "a margin of known members": (
         {"cost": f"{WIDE}|demand,7,9", "plant": "plant|north|south"},
         "demand",

@@ -95,26 +95,28 @@ def _named_header(reading: Reading, block: Block, node: ast.Set) -> int | None:
     for row in range(first + 1, min(block.height, first + _ROWS_FROM_TITLE + 1)):
         title = str(block.entries(row)[0])
         is_list_header = row == first + 1 < block.height - 1 and len(title) > SHORT_NAME
-        if title == block.entries(first)[0] == block.sheet.grid.name:  # the sheet needs no title that repeats its name
-            is_list_header = False
+        if block.entries(first)[0] == block.sheet.grid.name and title in reading.names.model.symbols:
+            is_list_header = False  # a member with the name of the set or of an alias
         if names_all(row) and (is_list_header or not block.is_lone[row]):
             return row
     return first
 
 
 def _has_recurring_end(reading: Reading, table: Block) -> bool:
-    """Whether a word such as `To` in the first row is a label further down, without the rest of that row."""
+    """Whether the first row has a word such as `To`, and one of its cells is a label in another row."""
     ends = [
         cell for cell in table.entries(0) if reading.names.heads_labels(cell) and not reading.names.sets_named(cell)
     ]
     others = table.cells[(table.cells != table.cells[0]).any(axis=1)] if ends else table.cells[:0]
-    return any((others == end).any() for end in ends)
+    recurs = [bool((others == cell).any()) for cell in table.entries(0)] if ends else []
+    return any(recurs)
 
 
 def _doubt_titles(reading: Reading, block: Block, header: int, node: ast.Set) -> None:
     """A single word right above a list's header may be a member, and the header another."""
     above = as_label(block.entries(header - 1)[0])
-    if block.width == 1 and not block.follows_gap[header] and " " not in above and not reading.names.symbol(above):
+    is_title = " " in above or block.follows_gap[header] or reading.names.symbol(above) is node
+    if block.width == 1 and not is_title:
         message = f"'{excerpt(above)}' is read as a title, and not as a member of '{node.name}'"
         reading.warn(message, block.at(header - 1), f"Begin the list with the header {node.name}.")
 

@@ -108,7 +108,14 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
     others = [column for column in range(len(titles)) if column not in named.values()]
     headed = [column for column in others if is_value_header(titles[column])]
     is_row = arity == 1 and block.height == 2 and not named and len(titles) > 2 and block.numeric[1, 1:].all()
-    if len(headed) == 1 and not is_row and len(titles) > arity and (len(named) == arity or headed[0] >= arity):
+    has_spare_columns = arity > 1 and len(named) < arity < len(titles) - 1
+    is_matrix = has_spare_columns and block.height > 1 and block.numeric[1:, arity - 1 :].all()
+    if (
+        len(headed) == 1
+        and not (is_row or is_matrix)
+        and len(titles) > arity
+        and (len(named) == arity or headed[0] >= arity)
+    ):
         return headed[0]
     if len(named) == arity and not _are_nodes_across(reading, block, node, named):
         column = _beside_named_labels(reading, block, node, named, others)
