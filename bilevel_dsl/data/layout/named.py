@@ -107,6 +107,8 @@ def _value_column(reading: Reading, block: Block, node: ast.Param) -> int | None
     named = _columns_of_labels(reading, block, node)
     others = [column for column in range(len(titles)) if column not in named.values()]
     headed = [column for column in others if is_value_header(titles[column])]
+    if arity > 1 and block.height > 1 and titles[0] == "":  # a matrix over one set has its labels down the side too
+        headed = [column for column in headed if titles[column] not in block.cells[1:, 0].tolist()]
     is_row = arity == 1 and block.height == 2 and not named and len(titles) > 2 and block.numeric[1, 1:].all()
     has_spare_columns = arity > 1 and len(named) < arity < len(titles) - 1
     is_matrix = has_spare_columns and block.height > 1 and block.numeric[1:, arity - 1 :].all()

@@ -92,8 +92,8 @@ def _has_plain_values(names: HeaderNames, table: Block, values: list[int]) -> bo
     if len(titles) < len(values) or (filled != table.numeric[1:, values]).any() or not table.filled[1:, others].all():
         return False
     for row in (np.flatnonzero(~filled.all(axis=1)) + 1)[-SEARCHED_ROWS:].tolist():
-        corner = table.cells[row, 0]
-        if not filled[row - 1].any() and names.symbol(corner) and not names.scalar(corner):
+        is_title = not filled[row - 1].any() and names.symbol(table.cells[row, 0])
+        if is_title and scalar_column(names, table, row) is None:
             return False
     return not _has_second_header(names, table, values, others)
 
