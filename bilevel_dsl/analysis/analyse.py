@@ -9,7 +9,7 @@ from bilevel_dsl.analysis.scaling import scaled
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.analysis.unsolvable import refuse_unsolvable
 from bilevel_dsl.problem.bilevel import Problem
-from bilevel_dsl.problem.errors import choose
+from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.problem.options import STANCES
 
 
@@ -26,6 +26,11 @@ def analyse(problem: Problem, stance: str | None = None) -> Structure:
 
     Raises `ModelError` for a problem that no method can solve.
     """
+    if problem.atoms:
+        column = int(problem.atoms.columns[0])
+        term = problem.column_names.family_of(column)
+        mend = "A nonlinear model can be solved, or emitted as bl, latex or pyomo in the stages original and kkt."
+        raise ModelError(f"this needs a model of degree two at most, but {term.name} is beyond that", term.span, mend)
     structure = Structure(scaled(with_stance(problem, stance)))
     refuse_unsolvable(structure)
     return structure

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, entries, group_max, group_min, mask_of
-from bilevel_dsl.problem.bilevel import DUAL, Expressions, Problem
+from bilevel_dsl.problem.bilevel import DUAL, Problem
+from bilevel_dsl.problem.expressions import Expressions
 
 # A factor with no bound is given the size that suits its expression, but none beyond this or its inverse. A variable
 # that has to lie further out makes a model wide by itself.

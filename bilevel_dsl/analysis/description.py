@@ -17,6 +17,7 @@ from bilevel_dsl.analysis.patterns.restrictions import restrictions
 from bilevel_dsl.analysis.requirements import DEMANDS, RESTRICTED, REVENUE, TOLLS, meets
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Mask, mask_of
+from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import Diagnostic
 from bilevel_dsl.problem.names import Catalog
 
@@ -27,16 +28,16 @@ def describe_class(structure: Structure) -> str:
     """Name the class of the problem, as in "binary linear leader, optimistic continuous linear follower, ..."."""
     problem = structure.problem
     leader_shape = "quadratic" if len(structure.leader_products) else "linear"
-    leader = f"{_domain(structure, structure.leader_columns)} {leader_shape} leader"
+    leader = f"{describe_domain(problem, structure.leader_columns)} {leader_shape} leader"
     if not structure.block_count:
         return f"single level: {leader}"
     stance = "pessimistic" if problem.pessimistic.any() else "optimistic"
     follower_shape = "convex quadratic" if structure.hessian.nnz else "linear"
     noun = "followers" if problem.follower_count > 1 else "follower"
-    linking = _domain(structure, structure.linking) if structure.linking.any() else "no"
+    linking = describe_domain(problem, structure.linking) if structure.linking.any() else "no"
     parts = [
         leader,
-        f"{stance} {_domain(structure, structure.follower_columns)} {follower_shape} {noun}",
+        f"{stance} {describe_domain(problem, structure.follower_columns)} {follower_shape} {noun}",
         f"{linking} linking variables",
     ]
     if structure.cross.nnz:
@@ -67,11 +68,11 @@ def describe_structure(structure: Structure) -> list[str]:
     return [finding for part in parts for finding in part(structure)]
 
 
-def _domain(structure: Structure, columns: Mask) -> str:
-    integer = structure.problem.integer[columns]
+def describe_domain(problem: Problem, columns: Mask) -> str:
+    integer = problem.integer[columns]
     if not integer.any():
         return "continuous"
-    domain = "binary" if structure.problem.binary[columns][integer].all() else "integer"
+    domain = "binary" if problem.binary[columns][integer].all() else "integer"
     return domain if integer.all() else f"mixed-{domain}"
 
 

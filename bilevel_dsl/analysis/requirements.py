@@ -52,7 +52,7 @@ def meets(structure: Structure, *requirements: Requirement) -> bool:
     return first_obstacle(structure, *requirements) is None
 
 
-def _needing(need: str, obstacle: Diagnostic | None) -> Diagnostic | None:
+def needing(need: str, obstacle: Diagnostic | None) -> Diagnostic | None:
     if obstacle is None:
         return None
     return replace(obstacle, message=f"it needs {need}, but {obstacle.message}")
@@ -75,7 +75,7 @@ def _first_variable(structure: Structure, columns: Mask, message: str, mend: str
 
 def continuous_followers(structure: Structure) -> Diagnostic | None:
     integer = structure.problem.integer & structure.follower_columns
-    return _needing("continuous followers", _first_variable(structure, integer, "{} is integer"))
+    return needing("continuous followers", _first_variable(structure, integer, "{} is integer"))
 
 
 def convex_followers(structure: Structure) -> Diagnostic | None:
@@ -84,26 +84,26 @@ def convex_followers(structure: Structure) -> Diagnostic | None:
     if integer.any():
         integer &= ~structure.columns_in(structure.fact(integral_blocks))
     obstacle = _first_variable(structure, integer, "{} is integer")
-    return _needing("followers that have a dual (continuous, or provably integral)", obstacle)
+    return needing("followers that have a dual (continuous, or provably integral)", obstacle)
 
 
 def linear_followers(structure: Structure) -> Diagnostic | None:
     problem = structure.problem
     quadratic = mask_of(structure.block_owner[structure.quadratic_blocks], problem.follower_count)
     obstacle = first_offender(quadratic, problem.follower_names, "{} has a quadratic objective")
-    return _needing("linear followers", obstacle)
+    return needing("linear followers", obstacle)
 
 
 def independent_followers(structure: Structure) -> Diagnostic | None:
     shared = structure.linking & structure.follower_columns
     obstacle = _first_variable(structure, shared, "one follower depends on another's variable {}")
-    return _needing("independent followers", obstacle)
+    return needing("independent followers", obstacle)
 
 
 def optimistic(structure: Structure) -> Diagnostic | None:
     problem = structure.problem
     obstacle = first_offender(problem.pessimistic, problem.follower_names, "the follower {} is pessimistic")
-    return _needing("the optimistic stance", obstacle)
+    return needing("the optimistic stance", obstacle)
 
 
 def attained_pessimism(structure: Structure) -> Diagnostic | None:
@@ -117,16 +117,16 @@ def attained_pessimism(structure: Structure) -> Diagnostic | None:
         structure, structure.varying_costs, "the cost of {} is not fixed, so an optimum may not exist", mend
     )
     return (
-        _needing("a pessimistic follower to be continuous", integer)
-        or _needing("fixed follower costs under the pessimistic stance", varying)
-        or _needing("a linear leader under the pessimistic stance", _leader_product(structure, mend))
+        needing("a pessimistic follower to be continuous", integer)
+        or needing("fixed follower costs under the pessimistic stance", varying)
+        or needing("a linear leader under the pessimistic stance", _leader_product(structure, mend))
     )
 
 
 def fixed_duals(structure: Structure) -> Diagnostic | None:
     """The followers' dual polyhedron does not depend on the leader, whose own problem is linear."""
     varying = _first_variable(structure, structure.cost_linking, "they depend on {}")
-    return _needing("fixed follower costs", varying) or _needing("a linear leader", _leader_product(structure))
+    return needing("fixed follower costs", varying) or needing("a linear leader", _leader_product(structure))
 
 
 # The leader
@@ -152,12 +152,12 @@ def plain_leader(structure: Structure) -> Diagnostic | None:
     paired = mask_of(problem.complements.ravel(), problem.height)
     dual = first_offender(read, problem.row_names, "the leader uses dual({})")
     pair = first_offender(paired, problem.row_names, "{} is a complementarity")
-    return _needing("a model without dual(...)", dual) or _needing("a model without complements", pair)
+    return needing("a model without dual(...)", dual) or needing("a model without complements", pair)
 
 
 def no_integers(structure: Structure) -> Diagnostic | None:
     obstacle = _first_variable(structure, structure.problem.integer, "{} is integer")
-    return _needing("every variable to be continuous", obstacle)
+    return needing("every variable to be continuous", obstacle)
 
 
 def linearisable(structure: Structure) -> Diagnostic | None:
@@ -174,7 +174,7 @@ def linearisable(structure: Structure) -> Diagnostic | None:
     if not len(stuck):
         return None
     obstacle = _name_product(structure, int(left[stuck[0]]), int(right[stuck[0]]), "the model")
-    return _needing(f"products of a leader's integer and another variable, both within ±{LARGEST_SAFE:,.0f}", obstacle)
+    return needing(f"products of a leader's integer and another variable, both within ±{LARGEST_SAFE:,.0f}", obstacle)
 
 
 def _safely_bounded(structure: Structure) -> Mask:
@@ -190,19 +190,19 @@ def integer_links(structure: Structure) -> Diagnostic | None:
     continuous = structure.linking & ~structure.problem.integer
     if continuous.any():
         mend = "Make it integer, in units as fine as you need."
-        return _needing("integer linking variables", _first_variable(structure, continuous, "{} is continuous", mend))
+        return needing("integer linking variables", _first_variable(structure, continuous, "{} is continuous", mend))
     lower, upper = structure.fact(linking_box)
     too_wide = structure.linking & ~(upper - lower <= WIDEST_RANGE)
     obstacle = _first_variable(structure, too_wide, "{} has no such bounds", "Give it bounds.")
-    return _needing(f"linking variables with a range of at most {WIDEST_RANGE:,}", obstacle)
+    return needing(f"linking variables with a range of at most {WIDEST_RANGE:,}", obstacle)
 
 
 def binary_links(structure: Structure) -> Diagnostic | None:
     need = "binary linking variables"
     if not structure.linking.any():
-        return _needing(need, Diagnostic("no variable of the leader reaches a follower"))
+        return needing(need, Diagnostic("no variable of the leader reaches a follower"))
     not_binary = structure.linking & ~structure.problem.binary
-    return _needing(need, _first_variable(structure, not_binary, "{} is not binary"))
+    return needing(need, _first_variable(structure, not_binary, "{} is not binary"))
 
 
 def few_decisions(structure: Structure) -> Diagnostic | None:
@@ -211,7 +211,7 @@ def few_decisions(structure: Structure) -> Diagnostic | None:
     if structure.fact(allowed_count) <= most:
         return None
     obstacle = Diagnostic(f"the bounds and rows of the linking variables ({count:,} in all) allow more")
-    return _needing(f"at most {most:,} leader decisions to list", obstacle)
+    return needing(f"at most {most:,} leader decisions to list", obstacle)
 
 
 def restricting_moves(structure: Structure) -> Diagnostic | None:
@@ -219,7 +219,7 @@ def restricting_moves(structure: Structure) -> Diagnostic | None:
     if not structure.fact(restrictions).restricts.any():
         kind = "a leader whose moves only restrict the followers"
         return _made_for(kind, Diagnostic("each linking variable does more than that"), near=False)
-    return _needing("a linear leader", _leader_product(structure))
+    return needing("a linear leader", _leader_product(structure))
 
 
 # Special kinds of models
@@ -236,7 +236,7 @@ def choice_followers(structure: Structure) -> Diagnostic | None:
     unbounded = structure.cost_linking & ~_safely_bounded(structure)
     loose_price = _first_variable(structure, unbounded, "{} has no such bounds", "Bound it.")
     return (
-        optimistic(structure) or plain_leader(structure) or _needing(f"prices within ±{LARGEST_SAFE:,.0f}", loose_price)
+        optimistic(structure) or plain_leader(structure) or needing(f"prices within ±{LARGEST_SAFE:,.0f}", loose_price)
     )
 
 
@@ -252,7 +252,7 @@ def integer_row_links(structure: Structure) -> Diagnostic | None:
     lower, upper = structure.fact(linking_box)
     unfit = structure.row_linking & ~(structure.problem.integer & (upper - lower <= WIDEST_RANGE))
     obstacle = _first_variable(structure, unfit, "{} is not")
-    return _needing("the leader's variables in a follower's rows to be bounded integers", obstacle)
+    return needing("the leader's variables in a follower's rows to be bounded integers", obstacle)
 
 
 def only_links_count(structure: Structure) -> Diagnostic | None:
@@ -261,7 +261,7 @@ def only_links_count(structure: Structure) -> Diagnostic | None:
     own_products = products.select(structure.leader_columns[products.left] & structure.leader_columns[products.right])
     others = structure.leader_columns & ~structure.linking & (problem.cost != 0)
     obstacle = _first_variable(structure, others | mask_of(own_products.factors, problem.width), "{} counts otherwise")
-    return _needing("a leader's objective that is linear in the linking variables, and holds no others", obstacle)
+    return needing("a leader's objective that is linear in the linking variables, and holds no others", obstacle)
 
 
 def costs_only(structure: Structure) -> Diagnostic | None:
@@ -275,7 +275,7 @@ def costs_only(structure: Structure) -> Diagnostic | None:
 
 def earns_revenue(structure: Structure) -> Diagnostic | None:
     found = structure.fact(recognise_revenue)
-    return _needing("a leader who earns what the followers pay", found if isinstance(found, Diagnostic) else None)
+    return needing("a leader who earns what the followers pay", found if isinstance(found, Diagnostic) else None)
 
 
 def toll_setting(structure: Structure) -> Diagnostic | None:
@@ -299,7 +299,7 @@ def bounded_purchases(structure: Structure) -> Diagnostic | None:
     wanted = structure.follower_columns | (structure.linking & (revenue(structure) is None))
     lower, upper = structure.fact(linking_box)
     obstacle = _first_variable(structure, wanted & np.isinf(upper - lower), "{} has none", "Bound it.")
-    return _needing("bounds on the prices and the followers' variables", obstacle)
+    return needing("bounds on the prices and the followers' variables", obstacle)
 
 
 def priced_location(structure: Structure) -> Diagnostic | None:
@@ -321,7 +321,19 @@ def knapsack_interdiction(structure: Structure) -> Diagnostic | None:
     if found.fits_in_memory:
         return None
     obstacle = Diagnostic(f"{len(found.profit):,} items and a capacity of {found.capacity:,} make it too large")
-    return _needing("a table of items by capacities", obstacle)
+    return needing("a table of items by capacities", obstacle)
+
+
+def nonlinear_model(structure: Structure) -> Diagnostic | None:
+    """No problem that has a `Structure` is one."""
+    return _made_for("nonlinear models", Diagnostic("this one has methods of its own"), near=False)
+
+
+def no_finite_method(structure: Structure) -> Diagnostic | None:
+    """The followers have no dual, and neither the decisions nor the answers can be listed."""
+    if any(meets(structure, *kind) for kind in ((convex_followers,), LISTABLE, PRICED_ANSWERS)):
+        return nonlinear_model(structure)
+    return optimistic(structure)
 
 
 # The classes of problems that methods are made for.

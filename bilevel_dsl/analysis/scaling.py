@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, Mask, entries, group_max, group_min, group_sum
-from bilevel_dsl.problem.bilevel import Expressions, Problem
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.expressions import Expressions
 
 # A coefficient below this share of its row's largest does not pull the scale, or it would blow up the others.
 _WIDEST_SPREAD = 1e-8
@@ -23,8 +24,8 @@ def scaled(problem: Problem) -> Problem:
     return replace(
         with_scaled_objective(problem),
         rows=problem.rows.scaled(row_factors),
-        lower=_uncrossed(problem.lower, problem.upper),
-        row_lower=_uncrossed(problem.row_lower, problem.row_upper) * row_factors,
+        lower=uncrossed(problem.lower, problem.upper),
+        row_lower=uncrossed(problem.row_lower, problem.row_upper) * row_factors,
         row_upper=problem.row_upper * row_factors,
         row_scale=row_factors,
     )
@@ -70,7 +71,7 @@ def _expression_factors(expressions: Expressions, integer: Mask) -> Floats:
     return np.where(np.isnan(by_continuous), by_smallest, by_continuous)
 
 
-def _uncrossed(lower: Floats, upper: Floats) -> Floats:
+def uncrossed(lower: Floats, upper: Floats) -> Floats:
     """Return lower bounds that rounding alone does not put above the upper: `0.1 + 0.2 <= x <= 0.3` is an equality."""
     with np.errstate(invalid="ignore"):
         return np.where((lower > upper) & (lower - upper <= ROUNDING * np.abs(upper)), upper, lower)

@@ -6,15 +6,16 @@ from functools import reduce
 import numpy as np
 
 from bilevel_dsl.ground.frame import Frame
-from bilevel_dsl.ground.polynomials import Columns, Polynomials
+from bilevel_dsl.ground.nonlinear import Nonlinear
+from bilevel_dsl.ground.polynomials import Columns
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.walk import is_nonsmooth
-from bilevel_dsl.problem.arrays import Floats, group_max, group_min, group_sum
+from bilevel_dsl.problem.arrays import Floats, Mask, group_max, group_min, group_sum
 
 
-class AtPoint(Polynomials):
+class AtPoint(Nonlinear):
     """Every polynomial is a constant here. `point` has a value for each of the columns of `variables` and `duals`."""
 
     def __init__(
@@ -33,6 +34,9 @@ class AtPoint(Polynomials):
             return Terms(self._nonsmooth(node, frame))
         terms = super().terms(node, frame)
         return Terms(terms.constant + group_sum(terms.row, terms.value * self._point[terms.column], frame.size))
+
+    def _refuse_undefined(self, undefined: Mask, node: ast.Expr, frame: Frame) -> None:
+        """An expression that is only reported may have no value at the point, such as a share of nothing."""
 
     def _nonsmooth(self, node: ast.Expr, frame: Frame) -> Floats:
         match node:

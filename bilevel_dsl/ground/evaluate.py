@@ -53,7 +53,7 @@ _FUNCTIONS: dict[str, Callable[..., Floats]] = {
     "min": lambda *args: reduce(np.minimum, args),
     "max": lambda *args: reduce(np.maximum, args),
     "round": _round,
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "floor", "ceil", "mod")},
+    **{name: getattr(np, name) for name in ("abs", *ast.SMOOTH_FUNCTIONS, "floor", "ceil", "mod")},
 }
 
 

@@ -1,7 +1,8 @@
 """The model's players to one ground problem, a declaration at a time.
 
-The columns are the leader's variables, each follower's variables, and then the duals that the leader uses. The rows
-are in the players' order too. A maximised objective is negated, and a constraint's constants move into its sides.
+The columns are the leader's variables, each follower's variables, the duals that the leader uses, and then the atoms.
+The rows are in the players' order too. A maximised objective is negated, and a constraint's constants move into its
+sides.
 """
 
 from collections.abc import Iterator
@@ -13,15 +14,18 @@ import numpy as np
 
 from bilevel_dsl.ground.bounds import rounded_inwards, unreachable, with_infinities
 from bilevel_dsl.ground.frame import Frame, Members
+from bilevel_dsl.ground.nonlinear import Nonlinear
 from bilevel_dsl.ground.polynomials import Columns, Polynomials
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
-from bilevel_dsl.language.walk import is_ranged, player_expressions, walk
+from bilevel_dsl.language.walk import is_beyond_quadratic, is_ranged, player_expressions, walk
 from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, find
-from bilevel_dsl.problem.bilevel import DUAL, LEADER, Expressions, Problem
+from bilevel_dsl.problem.atoms import NO_ATOMS, Atoms
+from bilevel_dsl.problem.bilevel import ATOM, DUAL, LEADER, Problem
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, raise_all
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.names import Catalog, Family
 
 
@@ -124,7 +128,7 @@ class _Grounder:
         self._store = store
         self._model = store.model
         self._players = [self._model.leader, *self._model.followers]
-        self.polynomials = Polynomials(store)
+        self.polynomials = Nonlinear(store) if is_beyond_quadratic(self._model) else Polynomials(store)
         self._columns = _RowsOrColumns()
         self._integer = [np.zeros(0, bool)]
         self._rows = _RowsOrColumns()
@@ -155,6 +159,8 @@ class _Grounder:
                     self._add_variable(player, variable)
         raise_all(self._faults)
         self._add_duals()
+        if isinstance(self.polynomials, Nonlinear):
+            self.polynomials.first_atom = self._columns.count
         for player in self._players:
             with self._collecting_faults():
                 self._add_objective(player)
@@ -162,9 +168,22 @@ class _Grounder:
                 with self._collecting_faults():
                     self._add_constraint(player, constraint)
         raise_all(self._faults)
-        return self._assembled()
+        return self._assembled(self._add_atoms())
 
-    def _assembled(self) -> Problem:
+    def _add_atoms(self) -> Atoms:
+        """Add a free column for each atom that the objectives and constraints have brought."""
+        if not isinstance(self.polynomials, Nonlinear):
+            return NO_ATOMS
+        for family in self.polynomials.atom_names:
+            self._add_free_columns(family, ATOM)
+        return self.polynomials.atoms()
+
+    def _add_free_columns(self, family: Family, owner: int) -> None:
+        infinite = np.full(family.size, np.inf)
+        self._columns.add(family, -infinite, infinite, np.full(family.size, owner))
+        self._integer.append(np.zeros(family.size, bool))
+
+    def _assembled(self, atoms: Atoms) -> Problem:
         """Return what has been collected, as a problem."""
         columns, rows = self._columns, self._rows
         followers = self._model.followers
@@ -191,6 +210,7 @@ class _Grounder:
             complements=np.concatenate(self._complements),
             dual_rows=self._dual_rows(),
             dual_families=len(self._priced_constraints),
+            atoms=atoms,
         )
 
     def _dual_rows(self) -> Ints:
@@ -266,22 +286,15 @@ class _Grounder:
     def _add_dual(self, follower: ast.Player, constraint: ast.Constraint) -> None:
         frame, members = self._members(follower, constraint.domain)
         self.polynomials.duals[constraint.name] = Columns(constraint.domain, members, self._columns.count)
-        infinite = np.full(frame.size, np.inf)
-        self._columns.add(
-            family_of(self._store, constraint, frame, follower.name), -infinite, infinite, np.full(frame.size, DUAL)
-        )
-        self._integer.append(np.zeros(frame.size, bool))
+        self._add_free_columns(family_of(self._store, constraint, frame, follower.name), DUAL)
         self._priced_constraints.append(constraint.name)
 
     def _checked_terms(self, node: ast.Expr, frame: Frame, span: Span | None) -> Terms:
         """Return an expression's polynomials, and refuse a coefficient that no solver can take."""
         terms = self.polynomials.terms(node, frame)
-        bad = np.isnan(terms.constant)
-        for part in (terms, terms.products):
-            usable = np.abs(part.value) < limits.LARGEST_COEFFICIENT  # false for NaN too
-            bad[part.row[~usable]] = True
         message = f"a coefficient is infinite, or beyond the solvers' limit of {limits.LARGEST_COEFFICIENT:g},"
-        self._store.refuse(bad, frame, message, span, "Exclude the term with 'where', or change the units.")
+        mend = "Exclude the term with 'where', or change the units."
+        self._store.refuse(terms.unusable_rows(), frame, message, span, mend)
         return terms
 
     def _add_objective(self, player: ast.Player) -> None:

@@ -20,8 +20,9 @@ from bilevel_dsl.data.mps_file import Mps, MpsColumn, MpsRow
 from bilevel_dsl.ground.bounds import rounded_inwards, unreachable, with_infinities
 from bilevel_dsl.ground.labels import SUGGESTION_POOL
 from bilevel_dsl.problem.arrays import Floats, Ints, mask_of
-from bilevel_dsl.problem.bilevel import LEADER, Expressions, Problem
+from bilevel_dsl.problem.bilevel import LEADER, Problem
 from bilevel_dsl.problem.errors import ModelError, Span, suggest
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.limits import LARGEST_COEFFICIENT
 from bilevel_dsl.problem.names import Catalog, Family, NamePool
 

@@ -29,7 +29,7 @@ class Columns:
 
 
 class Polynomials:
-    """Evaluates expressions with variables.
+    """Evaluates expressions with variables, of degree two at most.
 
     A coefficient is evaluated only where its variable exists, so the data may leave out what a filter leaves out.
 
@@ -106,7 +106,7 @@ class Polynomials:
                 return self.support(node.operand)
             case ast.Binary(op="*"):
                 return self.support(node.left) + self.support(node.right)
-            case ast.Binary() if self._varies(node.left):
+            case ast.Binary(op="/") | ast.Binary(right=ast.Number(value=1 | 2)) if self._varies(node.left):
                 return self.support(node.left)
             case ast.If(otherwise=ast.Number(value=0.0)):
                 subsets = (part for part in conjuncts(node.condition) if isinstance(part, ast.Ref))
@@ -124,20 +124,22 @@ class Polynomials:
     def _binary(self, node: ast.Binary, frame: Frame) -> Terms:
         """Return a product, a quotient or a power.
 
-        The language's checks have made sure that the degree is at most two, that a divisor has no variables, and
-        that an exponent is 1 or 2.
+        A divisor has no variables here, and an exponent is 1 or 2. Other models are grounded by `Nonlinear`.
         """
         varying, other = (node.left, node.right) if self._varies(node.left) else (node.right, node.left)
         terms = self.terms(varying, frame)
         if node.op == "^":
-            return terms if other == ast.Number(1.0) else terms.times(terms, node.span)
+            return terms if other == ast.Number(1.0) else self._times(terms, terms, node, frame)
         rows = np.flatnonzero(terms.used_rows())
         used = frame if len(rows) == frame.size else frame.take(rows)
         if self._varies(other):
-            return terms.times(self.terms(other, used).gathered(rows, frame.size), node.span)
+            return self._times(terms, self.terms(other, used).gathered(rows, frame.size), node, frame)
         factors = np.zeros(frame.size)
         if node.op == "*":
             factors[rows] = self._store.number(other, used)
         else:
             factors[rows] = 1 / self._store.divisor(other, used)
         return terms.scaled(factors)
+
+    def _times(self, left: Terms, right: Terms, node: ast.Expr, frame: Frame) -> Terms:
+        return left.times(right, node.span)

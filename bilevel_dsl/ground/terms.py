@@ -7,8 +7,8 @@ import numpy as np
 
 from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, group_sum, ranges
-from bilevel_dsl.problem.bilevel import Expressions
 from bilevel_dsl.problem.errors import Span
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 
 
@@ -59,6 +59,29 @@ class Terms:
             row=target[self.row],
             products=self.products.moved(target[self.products.row]),
         )
+
+    def in_rows(self, kept: Mask) -> "Terms":
+        """Return the polynomials, with those outside the kept rows made zero."""
+        linear = kept[self.row]
+        return Terms(
+            constant=np.where(kept, self.constant, 0.0),
+            row=self.row[linear],
+            column=self.column[linear],
+            value=self.value[linear],
+            products=self.products.select(kept[self.products.row]),
+        )
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """Return everything that the polynomials consist of."""
+        return self.constant, self.row, self.column, self.value, *self.products.columns()
+
+    def unusable_rows(self) -> Mask:
+        """Return which rows have a coefficient that no solver can take, or a constant that is no number."""
+        bad = np.isnan(self.constant)
+        for part in (self, self.products):
+            usable = np.abs(part.value) < limits.LARGEST_COEFFICIENT  # false for NaN too
+            bad[part.row[~usable]] = True
+        return bad
 
     def used_rows(self) -> Mask:
         """Return which rows have any term at all."""

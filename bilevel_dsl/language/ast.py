@@ -187,6 +187,7 @@ Expr: TypeAlias = Number | Label | Member | Ref | Dual | Negate | Add | Binary |
 
 AGGREGATES = ("sum", "prod", "smin", "smax", "exists", "forall")
 SET_FUNCTIONS = ("card", "ord", "val")  # their argument is a set or an index, not a number
+SMOOTH_FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos")
 ENDS = ("first", "last")
 OTHER_FORMS = ("dual", "piecewise", "sqr", *ENDS)  # written like functions, but with nodes of their own
 
@@ -199,7 +200,7 @@ class ArgumentCount(NamedTuple):
 
 
 FUNCTIONS: dict[str, ArgumentCount] = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "log", "floor", "ceil", *SET_FUNCTIONS), ArgumentCount(1, 1)),
+    **dict.fromkeys(("abs", *SMOOTH_FUNCTIONS, "floor", "ceil", *SET_FUNCTIONS), ArgumentCount(1, 1)),
     **dict.fromkeys(("min", "max"), ArgumentCount(2, math.inf)),
     "round": ArgumentCount(1, 2),
     "mod": ArgumentCount(2, 2),

@@ -122,13 +122,14 @@ class _ModelChecker(ExpressionChecker):
                 self.check_member(value, node.within, scope)
 
     def _check_definitions(self, names: list[str]) -> None:
-        """Each is checked after those that it uses, whose degrees are then known."""
+        """Each is checked after those that it uses, of which it is then known whether they hold variables."""
         self.may_use_duals = True
         sizes: dict[str, int] = {}
         for name in (name for name in names if name in self.model.definitions):
             node = self.model.definitions[name]
             scope = self.check_domain(node.domain, _NO_INDICES)
-            self.named_degrees[name] = self.degree(node.expression, scope)
+            if self.varies(node.expression, scope):
+                self.named_varying.add(name)
             parts = list(walk(node.expression))
             used = [part.name for part in parts if isinstance(part, ast.Ref) and part.name in sizes]
             if any(isinstance(part, ast.Dual) for part in parts) or self.named_duals.intersection(used):
@@ -199,7 +200,7 @@ class _ModelChecker(ExpressionChecker):
         for extra in player.objectives[1:]:
             self.report(f"'{player.name}' has a second objective", extra.span, "Keep one, or add the two together.")
         for objective in player.objectives:
-            self.require_at_most_quadratic(objective.expression, scope)
+            self.varies(objective.expression, scope)
 
     def _check_item_domain(self, player: ast.Player, item: ast.Var | ast.Constraint) -> Scope:
         """Check the domain of a variable or constraint, and return its indices.
@@ -217,7 +218,7 @@ class _ModelChecker(ExpressionChecker):
         for bound in variable.bounds:
             if bound.op in ("<", ">"):
                 self.report("a variable's bound cannot be strict", bound.span, f"Write '{bound.op}='.")
-            if self.degree(bound.value, scope) > 0:
+            if self.varies(bound.value, scope):
                 self.report("a bound cannot hold variables", bound.span, "Write it as a constraint.")
 
     def _check_constraint(self, constraint: ast.Constraint, scope: Scope) -> None:
@@ -231,7 +232,7 @@ class _ModelChecker(ExpressionChecker):
 
     def _check_relation(self, relation: ast.Relation, scope: Scope, *, complementary: bool) -> None:
         for operand in relation.operands:
-            self.require_at_most_quadratic(operand, scope)
+            self.varies(operand, scope)
         ops = relation.ops
         is_range = ops in (("<=", "<="), (">=", ">="))
         if any(op not in ("<=", ">=", "=") for op in ops):

@@ -1,4 +1,4 @@
-"""Checks of the names, indices and degrees inside expressions."""
+"""Checks of the names, indices and variables inside expressions."""
 
 from collections.abc import Iterable
 
@@ -18,8 +18,8 @@ class ExpressionChecker:
         self.model = model
         self.faults: list[Diagnostic] = []
         self.may_use_duals = False  # true in the leader's block, and in a named expression
-        # Of each named expression that has been checked: its degree, and whether it holds a `dual(...)`.
-        self.named_degrees: dict[str, int] = {}
+        # Of the named expressions that have been checked: those that hold variables, and those with a `dual(...)`.
+        self.named_varying: set[str] = set()
         self.named_duals: set[str] = set()
 
     def report(self, message: str, span: Span | None, mend: str) -> None:
@@ -54,21 +54,17 @@ class ExpressionChecker:
         return scope
 
     def require_constant(self, node: ast.Expr, scope: Scope, role: str) -> None:
-        """Check an expression that may hold no variables. `role` names it in the message, as in "a divisor"."""
-        if self.degree(node, scope) > 0:
-            mend = "Variables can stand in sums, arithmetic, abs, min, max, piecewise and the branches of 'if'."
+        """Check an expression that may hold no variables. `role` names it in the message, as in "a condition"."""
+        if self.varies(node, scope):
+            mend = "Variables can stand in sums, products, powers, smooth functions, abs, min, max and piecewise."
             self.report(f"{role} cannot hold variables", node.span, mend)
 
-    def require_at_most_quadratic(self, node: ast.Expr, scope: Scope) -> int:
-        """Check an objective or a side of a constraint, and return its degree."""
-        degree = self.degree(node, scope)
-        if degree > 2:
-            mend = "Give a product of two variables a variable of its own."
-            self.report(f"this expression has degree {degree}; the most is two", node.span, mend)
-        return degree
+    def _any_varies(self, nodes: Iterable[ast.Expr], scope: Scope) -> bool:
+        answers = [self.varies(node, scope) for node in nodes]  # each has to be checked
+        return any(answers)
 
-    def degree(self, node: ast.Expr, scope: Scope) -> int:
-        """Check the whole expression, and return its degree in the variables as written: `x - x` has degree 1."""
+    def varies(self, node: ast.Expr, scope: Scope) -> bool:
+        """Check the whole expression, and return whether it holds variables as it is written: `x - x` does."""
         match node:
             case ast.Label():
                 mend = "A label stands as an index, or is compared with one."
@@ -82,20 +78,12 @@ class ExpressionChecker:
                 self.report(f"'{text}' is a member of '{node.name}', not a number", node.span, mend)
             case ast.Ref():
                 self._check_reference(node, scope)
-                return 1 if node.name in self.model.variables else self.named_degrees.get(node.name, 0)
+                return node.name in self.model.variables or node.name in self.named_varying
             case ast.Dual():
                 self._check_dual(node, scope)
-                return 1
-            case ast.Negate() | ast.Add():
-                return max([self.degree(child, scope) for child in children(node)])
-            case ast.Binary(op="*"):
-                return self.degree(node.left, scope) + self.degree(node.right, scope)
-            case ast.Binary(op="/"):
-                degree = self.degree(node.left, scope)
-                self.require_constant(node.right, scope, "a divisor")
-                return degree
-            case ast.Binary():
-                return self._degree_of_power(node, scope)
+                return True
+            case ast.Negate() | ast.Add() | ast.Binary():
+                return self._any_varies(children(node), scope)
             case ast.Relation():
                 self._check_comparison(node, scope)
             case ast.Logic():
@@ -103,38 +91,20 @@ class ExpressionChecker:
                     self.require_constant(operand, scope, "a condition")
             case ast.If():
                 self.require_constant(node.condition, scope, "a condition")
-                return max(self.degree(node.then, scope), self.degree(node.otherwise, scope))
+                return self._any_varies((node.then, node.otherwise), scope)
             case ast.Call():
-                return self._degree_of_call(node, scope)
+                return self._call_varies(node, scope)
             case ast.Piecewise():
                 inner = self.check_domain(node.domain, scope)
                 self.require_constant(node.at, inner, "a point of 'piecewise'")
                 self.require_constant(node.value, inner, "a point of 'piecewise'")
-                return self._degree_of_nonsmooth([node.argument], scope)
+                return self.varies(node.argument, scope)
             case ast.Aggregate():
                 inner = self.check_domain(node.domain, scope)
-                if node.op == "sum":
-                    return self.degree(node.body, inner)
-                if node.op in ("smin", "smax"):
-                    return self._degree_of_nonsmooth([node.body], inner)
+                if node.op not in ("exists", "forall"):
+                    return self.varies(node.body, inner)
                 self.require_constant(node.body, inner, f"'{node.op}'")
-        return 0
-
-    def _degree_of_nonsmooth(self, pieces: Iterable[ast.Expr], scope: Scope) -> int:
-        """It becomes a variable of its own, and each piece a row."""
-        return min(max([self.require_at_most_quadratic(piece, scope) for piece in pieces]), 1)
-
-    def _degree_of_power(self, node: ast.Binary, scope: Scope) -> int:
-        """The exponent of a variable is a literal 1 or 2, so that the degree is known without data."""
-        base_degree = self.degree(node.left, scope)
-        exponent = node.right
-        self.require_constant(exponent, scope, "an exponent")
-        if base_degree == 0:
-            return 0
-        if isinstance(exponent, ast.Number) and exponent.value in (1, 2):
-            return base_degree * int(exponent.value)
-        self.report("a variable can only be squared", node.span, "Write the exponent as 2; the most is degree two.")
-        return base_degree
+        return False
 
     def _check_reference(self, node: ast.Ref, scope: Scope) -> None:
         symbol = self.model.symbols.get(node.name)
@@ -170,7 +140,7 @@ class ExpressionChecker:
             self.report(f"several followers have a constraint '{node.name}'", node.span, "Give each its own name.")
             return
         (constraint,) = constraints
-        varying = {*self.model.variables, *(name for name, degree in self.named_degrees.items() if degree)}
+        varying = {*self.model.variables, *self.named_varying}
         if len(constraint.relation.ops) > 1 and not is_ranged(constraint.relation, varying):
             mend = "Write its two comparisons as two constraints."
             self.report(f"'{node.name}' has variables at its ends, so it has two duals", node.span, mend)
@@ -245,7 +215,7 @@ class ExpressionChecker:
                 message = f"'{indices[0]}' and '{indices[1]}' run over different sets, so they have no order"
                 self.report(message, node.span, "Compare their ord(...) or their val(...).")
 
-    def _degree_of_call(self, node: ast.Call, scope: Scope) -> int:
+    def _call_varies(self, node: ast.Call, scope: Scope) -> bool:
         least, most = ast.FUNCTIONS[node.function]
         first = node.args[0]
         if node.function in ("min", "max") and isinstance(first, ast.Index):
@@ -261,12 +231,12 @@ class ExpressionChecker:
                 self._check_subscript(first, scope)
             else:
                 self.report(f"'{node.function}' takes an index", first.span, f"Write {node.function}(i).")
-        elif is_nonsmooth(node):
-            return self._degree_of_nonsmooth(node.args, scope)
+        elif is_nonsmooth(node) or node.function in ast.SMOOTH_FUNCTIONS:
+            return self._any_varies(node.args, scope)
         else:
             for arg in node.args:
                 self.require_constant(arg, scope, f"'{node.function}'")
-        return 0
+        return False
 
     def _is_name_of_set(self, node: ast.Expr) -> bool:
         """Whether the node is the bare name of a set, a subset or an alias."""

@@ -1,5 +1,6 @@
 """Traversals of expressions, and the small questions about them that several passes ask."""
 
+import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -87,18 +88,41 @@ def is_nonsmooth(node: Expr) -> bool:
     return False
 
 
-def degree(node: Expr, variables: Container[str]) -> int:
-    """The most variables and duals that one term multiplies. The only powers of these are 1 and 2."""
+def is_polynomial_power(node: ast.Binary) -> bool:
+    """Whether the exponent is written as 1 or 2, so that the degree is known without data."""
+    return isinstance(node.right, ast.Number) and node.right.value in (1, 2)
+
+
+def degree(node: Expr, variables: Container[str]) -> float:
+    """The most variables and duals that one term multiplies.
+
+    It is inf for a function, a divisor or a `prod` that holds variables, and for any power but 1 and 2.
+    """
     match node:
         case ast.Dual():
             return 1
         case ast.Ref() if node.name in variables:
             return 1
+    parts = [degree(child, variables) for child in children(node)]
+    if not any(parts):
+        return 0
+    match node:
         case ast.Binary(op="*"):
-            return degree(node.left, variables) + degree(node.right, variables)
-        case ast.Binary(op="^") if node.right != ast.Number(1.0):
-            return 2 * degree(node.left, variables)
-    return max((degree(child, variables) for child in children(node)), default=0)
+            return sum(parts)
+        case ast.Binary(op="/"):
+            return math.inf if parts[1] else parts[0]
+        case ast.Binary(right=ast.Number(value=exponent)) if is_polynomial_power(node):
+            return exponent * parts[0]
+        case ast.Binary() | ast.Aggregate(op="prod"):
+            return math.inf
+        case ast.Call() if node.function in ast.SMOOTH_FUNCTIONS:
+            return math.inf
+    return max(parts)
+
+
+def is_beyond_quadratic(model: ast.Model) -> bool:
+    """Whether some objective or constraint of a model without nonsmooth parts has a degree above two."""
+    return any(degree(part, model.variables) > 2 for player in model.players for part in player_expressions(player))
 
 
 def all_of(conditions: Iterable[Expr]) -> Expr | None:

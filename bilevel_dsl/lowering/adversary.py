@@ -15,8 +15,9 @@ from bilevel_dsl.language.walk import holds_variables
 from bilevel_dsl.lowering.extrema import Extremum
 from bilevel_dsl.lowering.pieces import Pieces
 from bilevel_dsl.problem.arrays import Mask, Sparse, entries, looked_up, mask_of, sparse
-from bilevel_dsl.problem.bilevel import LEADER, Expressions, Problem
+from bilevel_dsl.problem.bilevel import LEADER, Problem
 from bilevel_dsl.problem.errors import ModelError
+from bilevel_dsl.problem.expressions import Expressions
 
 
 class Dependence:

@@ -10,47 +10,16 @@ A bound that is derived from a row could take over that row's dual. So a continu
 where it is never tight.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bilevel_dsl.analysis.bounds.propagation import greatest_values, propagate
+from bilevel_dsl.analysis.intervals import Range, expression_range, with_atoms
 from bilevel_dsl.analysis.ranges import find_ranges
-from bilevel_dsl.problem.arrays import Floats, Ints, Mask, activity_range, entries, group_sum, mask_of
-from bilevel_dsl.problem.bilevel import LEADER, Expressions, Problem
+from bilevel_dsl.problem.arrays import Ints, Mask, entries, mask_of
+from bilevel_dsl.problem.bilevel import LEADER, Problem
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.program import Rows, plain_program
 from bilevel_dsl.solvers.selection import Solvers
-
-_PADDING = 2.0**-10  # of a range's larger end; far above a solver's tolerance, and too little to weaken a relaxation
-
-
-class Range(NamedTuple):
-    low: Floats
-    high: Floats
-
-    def at(self, positions: Ints | Mask) -> "Range":
-        return Range(self.low[positions], self.high[positions])
-
-    def within(self, other: "Range") -> "Range":
-        return Range(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
-
-    def times(self, other: "Range", is_square: Mask | bool = False) -> "Range":
-        corners = np.array([mine * theirs for mine in self for theirs in other])
-        corners[np.isnan(corners)] = 0.0  # zero times infinity
-        low = corners.min(axis=0)
-        return Range(np.where(is_square, np.maximum(low, 0.0), low), corners.max(axis=0))
-
-    def scaled(self, factor: Floats) -> "Range":
-        return self.times(Range(factor, factor))
-
-    def padded(self) -> "Range":
-        sizes = np.where(np.isfinite(self), np.abs(self), 0.0).max(axis=0)
-        room = _PADDING * np.where(sizes > 0, sizes, 1.0)
-        return Range(self.low - room, self.high + room)
-
-    @property
-    def is_finite(self) -> Mask:
-        return np.isfinite(self.low) & np.isfinite(self.high)
 
 
 class Box:
@@ -61,7 +30,7 @@ class Box:
         self._problem = problem
         self._rows = Rows(problem.matrix[counted], problem.row_lower[counted], problem.row_upper[counted])
         lower, upper = propagate(self._rows, problem.lower, problem.upper, problem.integer)
-        self.columns = Range(lower.copy(), upper.copy())
+        self.columns = with_atoms(problem.atoms, Range(lower, upper))
 
     @staticmethod
     def declared(problem: Problem) -> "Box":
@@ -79,18 +48,12 @@ class Box:
         return Box(problem, ~mask_of(row[is_foreign], problem.height))
 
     def put(self, columns: Ints, known: Range) -> None:
-        self.columns.low[columns], self.columns.high[columns] = known
+        self.columns.put(columns, known)
+        self.columns = with_atoms(self._problem.atoms, self.columns)
 
     def range(self, expressions: Expressions) -> Range:
         """Return each expression's range by interval arithmetic."""
-        low, high = activity_range(expressions.matrix, *self.columns)
-        products, count = expressions.products, len(low)
-        terms = self.columns.at(products.left).times(self.columns.at(products.right), products.left == products.right)
-        terms = terms.scaled(products.value)
-        return Range(
-            expressions.constant + low + group_sum(products.row, terms.low, count),
-            expressions.constant + high + group_sum(products.row, terms.high, count),
-        )
+        return expression_range(expressions, self.columns)
 
     def completed(self, expressions: Expressions, known: Range, wanted: Mask) -> Range:
         """Return the `known` ranges, with an LP for each infinite end of a `wanted` linear expression."""

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bilevel_dsl.analysis.intervals import Range, with_atoms
 from bilevel_dsl.ground.grounder import Grounded
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.language import ast
 from bilevel_dsl.lowering.adversary import Dependence, adversary_of
-from bilevel_dsl.lowering.boxes import Box, Range, is_integral
+from bilevel_dsl.lowering.boxes import Box, is_integral
 from bilevel_dsl.lowering.draft import Draft, Filler, reference
 from bilevel_dsl.lowering.extrema import Extremum, Lifting
 from bilevel_dsl.lowering.pieces import Pieces
@@ -82,14 +83,14 @@ class _Closing:
 
     def _bound_helpers(self) -> Range:
         """Put the helpers' true ranges into the boxes. Return a box that holds with slack helpers too."""
-        slack = Range(*(end.copy() for end in self._followers.columns))
+        slack = self._followers.columns.copy()
         for extremum, pieces in zip(self._extrema, self._pieces):
             sign = np.full(pieces.frame.size, float(extremum.sign))
             for box in (self._declared, self._leaders, self._followers):
                 true = self._true_range(extremum, pieces, box.range(pieces.expressions))
                 box.put(pieces.columns, true.scaled(sign))
-            slack.low[pieces.columns], slack.high[pieces.columns] = Range(true.low, true.high + np.inf).scaled(sign)
-        return slack
+            slack.put(pieces.columns, Range(true.low, true.high + np.inf).scaled(sign))
+        return with_atoms(self._problem.atoms, slack)
 
     @staticmethod
     def _true_range(extremum: Extremum, pieces: Pieces, ranges: Range) -> Range:
@@ -110,7 +111,7 @@ class _Closing:
     def _adversaries(self, pushes: Pushes) -> tuple[dict[str, ast.Player], set[str]]:
         """Return the helpers that move to a pessimistic follower, and those that stay as its worst value."""
         problem = self._problem
-        if not problem.pessimistic.any():
+        if not problem.pessimistic.any() or problem.atoms:  # a pessimistic nonlinear model is refused later
             return {}, set()
         leaders = [pair for pair in zip(self._extrema, self._pieces) if pair[0].user.role == "leader"]
         dependence = Dependence(problem, [pieces for _, pieces in leaders])

@@ -18,8 +18,10 @@ class Lowered:
 
     def with_helpers(self, point: Floats) -> Floats:
         """Return the point with the values that its helpers have, as far as it tells them. NaN is unknown."""
-        point = point.copy()
+        atoms = self.problem.atoms
+        point = atoms.completed(point)
         with np.errstate(all="ignore"):
             for fill in self.fillers:
                 fill(self.grounded, point)
+                point = atoms.completed(point)
         return point

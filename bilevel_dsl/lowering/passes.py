@@ -6,6 +6,7 @@ from dataclasses import replace
 from bilevel_dsl.analysis.frozen import coefficient_obstacle, coefficient_products
 from bilevel_dsl.ground.grounder import Grounded, evaluating
 from bilevel_dsl.ground.store import Store
+from bilevel_dsl.language.walk import is_beyond_quadratic
 from bilevel_dsl.lowering.coefficients import conditions_of
 from bilevel_dsl.lowering.digits import NoSwitch, lower_to_digits
 from bilevel_dsl.lowering.draft import Filler
@@ -27,14 +28,19 @@ def lower(store: Store, *, switches: bool = True) -> Lowered:
         if has_products_to_lower(store.model):
             store, more = lower_given_products(grounded)
             fillers += more
-            grounded = Grounded(store) if store.model != grounded.store.model else grounded
+            grounded = _regrounded(grounded, store)
         if switches and has_products_to_lower(store.model):
             with suppress(NoSwitch):
                 store, digits = lower_to_digits(grounded)
-                store, more = lower_switches(Grounded(store))
+                store, more = lower_switches(_regrounded(grounded, store))
                 fillers += digits + more
                 grounded = Grounded(store)
         problem = grounded.problem
-        if switches and len(coefficient_products(problem)) and not coefficient_obstacle(problem):
+        has_coefficients = len(coefficient_products(problem)) and not is_beyond_quadratic(grounded.store.model)
+        if switches and has_coefficients and not coefficient_obstacle(problem):
             problem = replace(problem, conditions=conditions_of(grounded))
     return Lowered(grounded, problem, tuple(fillers))
+
+
+def _regrounded(grounded: Grounded, store: Store) -> Grounded:
+    return grounded if store.model == grounded.store.model else Grounded(store)

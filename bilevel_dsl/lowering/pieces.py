@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel_dsl.analysis.intervals import Range
 from bilevel_dsl.ground.frame import Frame
 from bilevel_dsl.ground.grounder import Grounded
 from bilevel_dsl.ground.terms import Terms
-from bilevel_dsl.lowering.boxes import Range
 from bilevel_dsl.lowering.extrema import Extremum
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, group_max, group_min
-from bilevel_dsl.problem.bilevel import Expressions
+from bilevel_dsl.problem.expressions import Expressions
 
 
 @dataclass(frozen=True, eq=False)

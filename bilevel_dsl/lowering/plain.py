@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bilevel_dsl.language import ast
-from bilevel_dsl.language.checks import check
 from bilevel_dsl.language.walk import declaration_expressions, mentions, player_expressions, walk
 from bilevel_dsl.symbolic.indices import Naming
 from bilevel_dsl.symbolic.named import WritingOut
@@ -42,8 +41,6 @@ def plain(written: ast.Model) -> Plain:
         model, reported = _written_out(model, reported, {each.variable.name: each.variable for each in carried}, naming)
     if model is not written:
         model = replace(model, declarations=(*model.declarations, *naming.aliases))
-    if carried:
-        check(model)  # a product with such a variable may now have too high a degree
     return Plain(model, tuple(reported))
 
 

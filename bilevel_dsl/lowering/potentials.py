@@ -18,7 +18,8 @@ twice.
 
 import numpy as np
 
-from bilevel_dsl.lowering.boxes import Box, Range
+from bilevel_dsl.analysis.intervals import Range
+from bilevel_dsl.lowering.boxes import Box
 from bilevel_dsl.problem.arrays import (
     Mask,
     activity_range,
@@ -30,7 +31,8 @@ from bilevel_dsl.problem.arrays import (
     mask_of,
     stack,
 )
-from bilevel_dsl.problem.bilevel import Expressions, Problem
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.expressions import Expressions
 
 
 def range_by_potentials(problem: Problem, box: Box, switched: Expressions, on: Range) -> Range:

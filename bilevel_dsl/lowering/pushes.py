@@ -2,7 +2,7 @@
 
 An objective is *pushed* down, since all are minimised, and a row is pushed away from each side that it can break. An
 expression that is pushed down pushes a column down wherever its slope in that column can be positive, and up wherever
-it can be negative. A helper passes its pushes on to its pieces.
+it can be negative. A helper passes its pushes on to its pieces, and an atom to its argument.
 
 Let t >= max of the a_i never be pushed up. Then lowering t to the maximum keeps every row and makes the objective no
 worse, so the rows t >= a_i have the same optima in all other variables as the maximum itself. This is the convex
@@ -13,9 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel_dsl.lowering.boxes import Box, Range
-from bilevel_dsl.problem.arrays import Mask, entries, group_sum, mask_of
-from bilevel_dsl.problem.bilevel import LEADER, Expressions, Problem
+from bilevel_dsl.analysis.intervals import Range, argument_range, function_range
+from bilevel_dsl.lowering.boxes import Box
+from bilevel_dsl.problem.arrays import Ints, Mask, entries, group_sum, mask_of
+from bilevel_dsl.problem.atoms import Atoms
+from bilevel_dsl.problem.bilevel import LEADER, Problem
+from bilevel_dsl.problem.expressions import Expressions
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,13 @@ class Pushes:
     up: Mask
     is_leaders: Mask
     box: Range
+    atoms: Atoms
 
     @staticmethod
     def of_statements(problem: Problem, counted: Mask, declared: Box, box: Range) -> "Pushes":
         """Return the pushes of the objectives and of the `counted` rows."""
-        pushes = Pushes(
-            np.zeros(problem.width, bool), np.zeros(problem.width, bool), problem.column_owner == LEADER, box
-        )
+        none = np.zeros(problem.width, bool)
+        pushes = Pushes(none, none.copy(), problem.column_owner == LEADER, box, problem.atoms)
         for objectives, by_leader in ((problem.objective, True), (problem.follower_objectives, False)):
             each = np.ones(len(objectives.constant), bool)
             pushes.add(objectives, each, ~each, each & by_leader)
@@ -55,6 +58,22 @@ class Pushes:
         can_fall = group_sum(entry, np.r_[value, by_partner.low], len(keys)) < 0
         can_rise = group_sum(entry, np.r_[value, by_partner.high], len(keys)) > 0
 
+        goes_down = (down[row] & can_rise) | (up[row] & can_fall)
+        goes_up = (down[row] & can_fall) | (up[row] & can_rise)
         own = by_leader[row] == self.is_leaders[column]
-        self.down[column[own & ((down[row] & can_rise) | (up[row] & can_fall))]] = True
-        self.up[column[own & ((down[row] & can_fall) | (up[row] & can_rise))]] = True
+        self.down[column[own & goes_down]] = True
+        self.up[column[own & goes_up]] = True
+        for is_leader in (True, False) if self.atoms else ():
+            by_player = by_leader[row] == is_leader
+            self._pass_on(column[by_player & goes_down], column[by_player & goes_up], is_leader)
+
+    def _pass_on(self, pushed_down: Ints, pushed_up: Ints, is_leader: bool) -> None:
+        """Pass one player's pushes on from the atoms among these columns to their arguments, by the slopes."""
+        atoms = self.atoms
+        down, up = np.isin(atoms.columns, pushed_down), np.isin(atoms.columns, pushed_up)
+        if down.any() or up.any():
+            factor, derivatives = atoms.functions.derivative()
+            slope = function_range(derivatives, argument_range(atoms, self.box)).scaled(factor)
+            can_rise, can_fall = slope.high > 0, slope.low < 0
+            argument_down, argument_up = (down & can_rise) | (up & can_fall), (down & can_fall) | (up & can_rise)
+            self.add(atoms.argument, argument_down, argument_up, np.full(len(atoms), is_leader))

@@ -14,13 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel_dsl.analysis.intervals import Range
 from bilevel_dsl.ground.frame import Frame
 from bilevel_dsl.ground.grounder import Grounded
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.ast import Expr
-from bilevel_dsl.lowering.boxes import Box, Range
+from bilevel_dsl.lowering.boxes import Box
 from bilevel_dsl.lowering.digits import NoSwitch
 from bilevel_dsl.lowering.draft import Draft, Filler, filled_with, reference
 from bilevel_dsl.lowering.factors import Product, helper_for, map_followers_products

@@ -2,7 +2,7 @@
 
 BUILT_IN = {
     "sum": "sum(i where condition, e): the sum over a set, a subset or several",
-    "prod": "prod(i, e): the product over a set, of numbers only",
+    "prod": "prod(i, e): the product over a set",
     "smin": "smin(i, e): the least value over a set",
     "smax": "smax(i, e): the greatest value over a set",
     "exists": "exists(i, condition): whether it holds for some member",
@@ -12,9 +12,11 @@ BUILT_IN = {
     "max": "max(a, b, ...): the greatest of its arguments",
     "piecewise": "piecewise(e, k, at(k), value(k)): the line through these points; e stays within them",
     "sqr": "sqr(e): the square",
-    "sqrt": "sqrt(a): the square root of a number",
-    "exp": "exp(a): e to the power of a number",
-    "log": "log(a): the natural logarithm of a number",
+    "sqrt": "sqrt(e): the square root",
+    "exp": "exp(e): the exponential",
+    "log": "log(e): the natural logarithm",
+    "sin": "sin(e): the sine of an angle in radians",
+    "cos": "cos(e): the cosine of an angle in radians",
     "floor": "floor(a): a number rounded down",
     "ceil": "ceil(a): a number rounded up",
     "round": "round(a, digits): a number rounded, with halves away from zero",

@@ -14,8 +14,9 @@ from bilevel_dsl.analysis.scaling import with_scaled_objective
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.presolve.reduction import expressions
 from bilevel_dsl.problem.arrays import Ints, Mask, components, entries, mask_of
-from bilevel_dsl.problem.bilevel import Expressions, Problem
+from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import Diagnostic
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 
 MOST_GROUPS = 32  # more parts are put in groups, each of which splits again; so the work stays near linear

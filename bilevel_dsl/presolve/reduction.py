@@ -22,7 +22,8 @@ from bilevel_dsl.problem.arrays import (
     mask_of,
     sparse,
 )
-from bilevel_dsl.problem.bilevel import Expressions, Problem
+from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 
 _CLEARLY_FRACTIONAL = 1e-5  # ten times the tolerance of an integer

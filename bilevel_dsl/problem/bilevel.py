@@ -8,98 +8,24 @@ One vector z holds the variables of all players. Each column and each row has an
                 for each follower k, its own columns minimise follower_objectives[k](z)
                     subject to its own rows, bounds and integrality, with all other columns fixed
 
-Every function is a polynomial of degree two at most. A side or a bound that is absent is infinite.
+Every function is a polynomial of degree two at most in the columns. In a nonlinear model, the last columns are no
+variables but `atoms`: powers, exponentials and the like of earlier columns. A side or a bound that is absent is
+infinite.
 """
 
-import math
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import NO_INTS, Floats, Ints, Mask, Sparse, group_sum, sparse
+from bilevel_dsl.problem.arrays import NO_INTS, Floats, Ints, Mask, Sparse
+from bilevel_dsl.problem.atoms import NO_ATOMS, Atoms
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.names import Catalog, Family
-from bilevel_dsl.problem.products import Products
 
 LEADER = -1  # the owner of the leader's rows and columns; followers count from 0
 DUAL = -2  # the owner of a column that stands for `dual(row)`
-
-# A sum whose terms are this many times its size keeps about ten of a float's sixteen digits.
-_HEAVY_CANCELLATION = 1e5
-# A coefficient below this share of the entries that add up to it is their rounding: 0.1 + 0.2 - 0.3 gives 5e-17.
-_CANCELLED_SHARE = 1e-14
-
-
-@dataclass(frozen=True, eq=False)
-class Expressions:
-    """A vector of polynomials of degree two in the columns: `constant + matrix @ z + products(z)`.
-
-    Attributes:
-        width: The number of columns.
-        constant: The constant term of each expression.
-        row: For each linear entry, the expression that it is in.
-        column: For each linear entry, its column. Entries may repeat a row and column; `matrix` adds them up.
-        value: For each linear entry, its coefficient.
-        products: The terms of degree two.
-    """
-
-    width: int
-    constant: Floats
-    row: Ints
-    column: Ints
-    value: Floats
-    products: Products = field(default_factory=Products)
-
-    @cached_property
-    def matrix(self) -> Sparse:
-        """The linear coefficients, with repeated entries added up and those that cancel dropped."""
-        shape = len(self.constant), self.width
-        matrix = sparse(self.row, self.column, self.value, shape)
-        if matrix.nnz < len(self.value):
-            size = sparse(self.row, self.column, np.abs(self.value), shape)
-            matrix = matrix.multiply(abs(matrix) > _CANCELLED_SHARE * size).tocsr()
-            matrix.eliminate_zeros()
-        return matrix
-
-    def evaluate(self, point: Floats) -> Floats:
-        """Return the value of each expression at the point."""
-        return self.constant + self.matrix @ point + self.products.evaluate(point, len(self.constant))
-
-    def magnitude(self, point: Floats) -> Floats:
-        """Return, for each expression, the sum of its variable terms' absolute values. Rounding grows with it."""
-        products = self.products
-        sizes = np.abs(products.value * point[products.left] * point[products.right])
-        return abs(self.matrix) @ np.abs(point) + group_sum(products.row, sizes, len(self.constant))
-
-    def accurate_value(self, point: Floats) -> float:
-        """Return the first expression's value, in exact arithmetic if cancellation would lose many digits."""
-        value = float(self.evaluate(point)[0])
-        if _HEAVY_CANCELLATION * abs(value) < self.magnitude(point)[0] < math.inf:
-            return self._exact_value(point)
-        return value
-
-    def _exact_value(self, point: Floats) -> float:
-        """Return the first expression's value, computed in fractions and rounded once."""
-        linear = self.matrix[[0]]
-        products = self.products.select(self.products.row == 0)
-        # Each term is a coefficient times two factors; a linear term's second factor is 1.
-        coefficient = np.r_[linear.data, products.value]
-        left = point[np.r_[linear.indices, products.left]]
-        right = np.r_[np.ones(linear.nnz), point[products.right]]
-        terms = np.column_stack([coefficient, left, right])
-        nonzero = terms[terms.all(axis=1)]
-        exact = (math.prod(map(Fraction, term)) for term in nonzero.tolist())
-        return float(sum(exact, Fraction(self.constant[0])))
-
-    def scaled(self, factors: Floats) -> "Expressions":
-        """Return the expressions with number i multiplied by `factors[i]`."""
-        return replace(
-            self,
-            constant=self.constant * factors,
-            value=self.value * factors[self.row],
-            products=self.products.scaled(factors[self.products.row]),
-        )
+ATOM = -3  # and of one that stands for a function of other columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +36,7 @@ class Problem:
         lower: The lower bound of each column, or -inf.
         upper: The upper bound of each column, or inf.
         integer: Which columns are integer. Their finite bounds are whole numbers.
-        column_owner: For each column, the follower that chooses it, or `LEADER`, or `DUAL`.
+        column_owner: For each column, the follower that chooses it, or `LEADER`, `DUAL` or `ATOM`.
         rows: The body of each row. Its constant term has been moved into the sides.
         row_lower: The lower side of each row, or -inf.
         row_upper: The upper side of each row, or inf. An equality has equal sides.
@@ -126,10 +52,11 @@ class Problem:
         objective_names: The names of the objectives: the leader's at position `LEADER`, then the followers'.
         complements: The leader's `complements`, as pairs of one-sided rows of which at least one must be tight.
         dual_rows: For each `DUAL` column in order, the follower's row whose dual value it stands for.
-        dual_families: How many of the last families in `column_names` are `DUAL` columns.
+        dual_families: How many of the last families in `column_names`, before those of the atoms, are `DUAL` columns.
         row_scale: What scaling multiplied each of the user's rows by, or None if the rows are unscaled.
         objective_scale: The positive number that scaling multiplied the leader's objective by.
         conditions: What is solved in this problem's place, if variables are coefficients in the followers' rows.
+        atoms: What the `ATOM` columns stand for.
     """
 
     lower: Floats
@@ -155,6 +82,7 @@ class Problem:
     row_scale: Floats | None = None
     objective_scale: float = 1.0
     conditions: "Conditions | None" = None
+    atoms: Atoms = NO_ATOMS
 
     @property
     def width(self) -> int:
@@ -198,7 +126,8 @@ class Problem:
 
     def column_families(self, *, duals: bool) -> list[Family]:
         """Return the user's families of variables, or with `duals` the rows whose `dual(...)` the leader uses."""
-        families = self.column_names.families
+        first_atom = self.width - len(self.atoms)
+        families = [each for each in self.column_names if not (each.size and each.start >= first_atom)]
         first_dual = len(families) - self.dual_families
         return [each for each in (families[first_dual:] if duals else families[:first_dual]) if not each.is_helper]
 

@@ -4,15 +4,19 @@
     subject to  row_lower <= matrix @ z + row_products(z) <= row_upper
                 lower <= z <= upper, some z integer
                 SOS1 pairs and indicators
+                some columns are atoms: functions of earlier columns
 
 A program is immutable. Each `with_...` method returns a new one, which shares the arrays that it leaves unchanged.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import NO_INTS, ROUNDING, Floats, Ints, Mask, Sparse, mask_of, selector, stack
+from bilevel_dsl.problem.arrays import NO_INTS, ROUNDING, Floats, Ints, Mask, Sparse, as_row, mask_of, selector, stack
+from bilevel_dsl.problem.atoms import NO_ATOMS, Atoms
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.names import Member, Namer, renamed
 from bilevel_dsl.problem.products import Products
 
@@ -69,6 +73,7 @@ class Program:
         cost_noise: How far each cost may be from what is meant, where it was computed from larger terms. One
             number stands for all columns.
         side_noise: The same for the sides of each row.
+        atoms: The columns that stand for functions. Their bounds follow from the variables', and restrict nothing.
     """
 
     cost: Floats
@@ -88,6 +93,7 @@ class Program:
     extends: Sparse | None = None
     cost_noise: Floats | float = 0.0
     side_noise: Floats | float = 0.0
+    atoms: Atoms = NO_ATOMS
 
     @property
     def width(self) -> int:
@@ -110,6 +116,21 @@ class Program:
         return bool(len(self.cost_products) or len(self.row_products))
 
     @property
+    def is_nonlinear(self) -> bool:
+        """Whether there are products or atoms."""
+        return self.has_products or bool(self.atoms)
+
+    @cached_property
+    def objective(self) -> Expressions:
+        """The objective as one expression."""
+        return Expressions.of_matrix(as_row(self.cost), self.constant, self.cost_products)
+
+    @cached_property
+    def bodies(self) -> Expressions:
+        """What stands between the sides of each row."""
+        return Expressions.of_matrix(self.matrix, 0.0, self.row_products)
+
+    @property
     def factors(self) -> Ints:
         """The columns that are in some product, each once."""
         return np.unique(np.r_[self.cost_products.factors, self.row_products.factors])
@@ -127,12 +148,12 @@ class Program:
     @property
     def is_lp(self) -> bool:
         """Whether this is a linear program."""
-        return self.is_continuous and not self.has_products
+        return self.is_continuous and not self.is_nonlinear
 
     @property
     def is_convex(self) -> bool:
         """Whether this is an LP, or has a convex quadratic objective over linear rows."""
-        if not self.is_continuous or self.row_products:
+        if not self.is_continuous or self.row_products or self.atoms:
             return False
         return not self.cost_products or self.cost_products.is_convex
 

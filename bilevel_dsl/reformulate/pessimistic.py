@@ -18,7 +18,8 @@ import numpy as np
 from bilevel_dsl.analysis.requirements import HAS_KKT
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, Sparse, entries, mask_of, sparse, stack
-from bilevel_dsl.problem.bilevel import LEADER, Expressions, Problem
+from bilevel_dsl.problem.bilevel import LEADER, Problem
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.names import Catalog, Family
 from bilevel_dsl.problem.program import Rows
 from bilevel_dsl.reformulate.interface import Reformulation

@@ -35,7 +35,7 @@ from bilevel_dsl.solvers.selection import Solvers
 _LISTED = 10  # faults of one kind, so that the list stays readable
 
 
-def _offenders(excess: Floats) -> Ints:
+def offenders(excess: Floats) -> Ints:
     """The positions with the largest positive excess, the largest first. NaN counts as an excess."""
     broken = np.flatnonzero(~(excess <= 0))
     return broken[np.argsort(-excess[broken], kind="stable")[:_LISTED]]
@@ -92,10 +92,10 @@ class Verifier:
         names = problem.column_names
         violation = np.maximum(problem.lower - point, point - problem.upper)
         allowed = np.where(problem.integer, ABSOLUTE, self._tolerances.of_columns(point))
-        for column in _offenders(violation - allowed):
+        for column in offenders(violation - allowed):
             yield f"{names.name(column)} = {point[column]:.9g} is outside its bounds"
         fraction = np.where(problem.integer, np.abs(point - np.round(point)), 0)
-        for column in _offenders(fraction - ABSOLUTE):
+        for column in offenders(fraction - ABSOLUTE):
             yield f"{names.name(column)} = {point[column]:.9g} is not a whole number"
 
     def _broken_rows(self, point: Floats) -> Iterator[str]:
@@ -108,14 +108,14 @@ class Verifier:
         activity = problem.rows.evaluate(point)
         violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
         allowed = self._tolerances.of_rows(point)
-        for row in _offenders(violation - allowed):
+        for row in offenders(violation - allowed):
             yield f"{names.name(row)} is broken by {violation[row] / problem.row_factors[row]:.6g}"
         for row in np.flatnonzero(self._tolerances.too_large(point))[:_LISTED]:
             yield f"the values in {names.name(row)} are too large to check it"
         pairs = problem.complements
         if len(pairs):
             excess_slack = complement_slacks(problem, point) - allowed[pairs]
-            for pair in _offenders(excess_slack.min(axis=1)):
+            for pair in offenders(excess_slack.min(axis=1)):
                 yield f"neither {names.name(pairs[pair, 0])} nor its complement is tight"
 
     def _better_answers(self, point: Floats) -> Iterator[str]:
@@ -129,7 +129,7 @@ class Verifier:
             yield f"a follower's problem is {gains.value} at this decision"
             return
         by_follower = group_sum(structure.block_owner, gains / structure.weight, problem.follower_count)
-        for follower in _offenders(by_follower):
+        for follower in offenders(by_follower):
             goal = problem.objective_names.family_of(follower).name
             yield f"{problem.follower_names.name(follower)} could improve its '{goal}' by {by_follower[follower]:.6g}"
 
@@ -204,7 +204,7 @@ class Verifier:
         at_worst = all_targets.evaluate(point) + worst.shares - own_shares
         violation = (at_worst - all_targets.limit)[ROW_TARGETS]
         allowed = self._tolerances.of_rows(point)[all_targets.rows] + ROUNDING * np.abs(worst.shares[ROW_TARGETS])
-        for side in _offenders(violation - allowed):
+        for side in offenders(violation - allowed):
             row = all_targets.rows[side]
             amount = violation[side] / problem.row_factors[row]
             yield f"another optimal answer breaks {problem.row_names.name(row)} by {amount:.6g}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, as_row, entries
-from bilevel_dsl.problem.bilevel import Expressions
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.response.adversary import Worst, adversaries_of, worst_case
 from bilevel_dsl.response.care import Care
 from bilevel_dsl.response.completion import snapped

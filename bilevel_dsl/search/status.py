@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from bilevel_dsl.problem.result import Result
 from bilevel_dsl.search import notes
+from bilevel_dsl.search.ledger import Incumbent, Ledger
 from bilevel_dsl.search.proof import WIDE_RANGE
-from bilevel_dsl.search.state import Incumbent, Search
 
 
-def result_of(search: Search) -> Result:
+def result_of(search: Ledger) -> Result:
     """The result so far. Another thread may still be improving the search."""
     incumbent, bound = search.incumbent, search.audited_bound
     if search.proved_unbounded:
@@ -49,7 +49,7 @@ def result_of(search: Search) -> Result:
     )
 
 
-def _deciding_step(search: Search, status: str) -> str:
+def _deciding_step(search: Ledger, status: str) -> str:
     """The step whose bound gave the proof. Without such a bound, the last step that ran."""
     proved_by_claim = status in ("optimal", "infeasible") and search.closes(max(search.proof.claims))
     if proved_by_claim and search.proof.claimed_by:
@@ -57,7 +57,7 @@ def _deciding_step(search: Search, status: str) -> str:
     return search.method
 
 
-def _on_assumption(search: Search, bound: float, shown: float | None) -> str:
+def _on_assumption(search: Ledger, bound: float, shown: float | None) -> str:
     given = ", ".join(f"{row}={value:g}" for row, value in search.options.row_big_m.items())
     if search.refutes(bound):
         return f"--big-m {given} is too small: it cuts off the point that was found"
@@ -69,7 +69,7 @@ def _on_assumption(search: Search, bound: float, shown: float | None) -> str:
     return f"if --big-m {given} bounds those duals, {verdict}"
 
 
-def _on_solver_options(search: Search, status: str) -> Iterator[str]:
+def _on_solver_options(search: Ledger, status: str) -> Iterator[str]:
     for key in search.options.solver_options:
         if key not in search.used_options:
             yield f"--solver-option {key} was not used: no solve on this route could take it"
@@ -77,13 +77,13 @@ def _on_solver_options(search: Search, status: str) -> Iterator[str]:
             yield f"a solve stopped early under --solver-option {key}"
 
 
-def _why_unproved(search: Search, bound: float) -> Iterator[str]:
+def _why_unproved(search: Ledger, bound: float) -> Iterator[str]:
     claim = max(search.proof.claims)
     if claim > bound + search.tolerance(claim):
         # The note lists the wide ranges themselves, with their places.
         doubts = [doubt for doubt in search.proof.doubts if doubt != WIDE_RANGE]
         if search.refutes(claim):
             doubts.append("a verified point contradicts it")
-        yield notes.unconfirmed(search.problem, claim, doubts, search.structure.ranges)
+        yield notes.unconfirmed(search.problem, claim, doubts, search.ranges)
     if search.clock.expired:
         yield "stopped by the time limit" if search.clock.overdue else "interrupted"

@@ -11,8 +11,9 @@ from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.reformulate.pessimistic import Adversaries
 from bilevel_dsl.response.completion import leader_choices, snapped
 from bilevel_dsl.response.pessimistic import targets
+from bilevel_dsl.search.ledger import Incumbent
 from bilevel_dsl.search.proof import WIDE_RANGE
-from bilevel_dsl.search.state import Incumbent, Search
+from bilevel_dsl.search.state import Search
 
 
 class Twin(Search):

@@ -9,6 +9,7 @@ from bilevel_dsl.analysis.bounds.big_m import in_user_units, prove_big_m
 from bilevel_dsl.analysis.bounds.dual_bounds import Reason
 from bilevel_dsl.analysis.description import describe_class, describe_structure
 from bilevel_dsl.analysis.frozen import coefficient_columns, frozen
+from bilevel_dsl.analysis.nonlinear.kinds import is_nonlinear
 from bilevel_dsl.analysis.requirements import OtherKind
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.analysis.structure import Structure
@@ -21,7 +22,7 @@ from bilevel_dsl.reformulate.complementarity import open_pairs, safe_pairs
 from bilevel_dsl.reformulate.kkt import kkt_halves, pair_members
 from bilevel_dsl.solve.method import Method
 from bilevel_dsl.solve.normal_form import normal_form
-from bilevel_dsl.solve.routes import choose_route
+from bilevel_dsl.solve.routes import LAST_RESORT, choose_route, needs_bounding
 from bilevel_dsl.solve.table import METHODS
 from bilevel_dsl.solvers.selection import Solvers
 
@@ -33,6 +34,10 @@ def explain(problem: Problem) -> dict[str, Any]:
     kind of model which this one does not come near, each with that kind. The class, the sizes and the big-M values are
     those of the model as it is written; the structure and the route are found after presolve.
     """
+    if is_nonlinear(problem):
+        from bilevel_dsl.solve.nonlinear import explain as nonlinear
+
+        return nonlinear.explain(problem)
     if problem.conditions is not None:
         return _explain_by_conditions(problem, problem.conditions.problem)
     structure, options = analyse(problem), Options()
@@ -97,7 +102,7 @@ def _sizes(structure: Structure) -> dict[str, int]:
 def _route(structure: Structure) -> dict[str, Any]:
     """Describe the row that `auto` takes in the table of routes. If there is none, the reason says why."""
     try:
-        route = choose_route(structure, Options())
+        route = LAST_RESORT if needs_bounding(structure) else choose_route(structure, Options())
     except ModelError as error:
         refusal = error.diagnostics[0]
         reason = f"{refusal.message}. {refusal.mend}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.analyse import analyse
 from bilevel_dsl.analysis.frozen import coefficient_columns, frozen
+from bilevel_dsl.analysis.nonlinear.kinds import is_curved
 from bilevel_dsl.problem.arrays import Floats, Mask, mask_of
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError
@@ -24,6 +25,8 @@ _SAME_DECISION = 1e-6
 def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> Verdict:
     """What the point leaves out (NaN) is filled in at its best for the leader. The linking variables must be there."""
     known = ~np.isnan(given)
+    if is_curved(problem):
+        return _judge_nonlinear(problem, given, other_faults)
     _require_values(problem, mask_of(coefficient_columns(problem), problem.width), known)
     structure = analyse(frozen(problem, given))
     problem = structure.problem
@@ -58,6 +61,15 @@ def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> 
         decision_value=problem.user_value(min(values)) if values else None,
         faults=(*other_faults, *faults),
     )
+
+
+def _judge_nonlinear(problem: Problem, given: Floats, other_faults: Sequence[str]) -> Verdict:
+    from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
+    from bilevel_dsl.solve.nonlinear import judge as nonlinear
+
+    structure = NonlinearStructure(problem)
+    _require_values(problem, structure.linking, ~np.isnan(given))
+    return nonlinear.judge(structure, given, other_faults)
 
 
 def _require_values(problem: Problem, seen: Mask, known: Mask) -> None:

@@ -1,15 +1,14 @@
 """What a row of the table of methods holds."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from bilevel_dsl.analysis.requirements import Requirement, first_obstacle
-from bilevel_dsl.analysis.structure import Structure
+from bilevel_dsl.analysis.requirements import first_obstacle
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, suggest
-from bilevel_dsl.search.state import Search
+from bilevel_dsl.search.ledger import Ledger
 
 _log = logging.getLogger(__name__)
 
@@ -56,15 +55,15 @@ class Word:
 class Method:
     name: str
     entry: str  # `module:function` within the package, or a module with `run`; imported only when it runs
-    requirements: tuple[Requirement, ...] = ()
+    requirements: tuple[Callable[[Any], Diagnostic | None], ...] = ()  # of a `Structure`, or a nonlinear one
     settings: Mapping[str, Number | Word] = field(default_factory=dict)
     flags: tuple[str, ...] = ()  # those of --complementarity and --big-m that it takes
     exact: bool = False  # given the time, it ends in a proof
 
-    def obstacle(self, structure: Structure) -> Diagnostic | None:
+    def obstacle(self, structure: Any) -> Diagnostic | None:
         return first_obstacle(structure, *self.requirements)
 
-    def run(self, search: Search, given: Mapping[str, Any] | None = None) -> None:
+    def run(self, search: Ledger, given: Mapping[str, Any] | None = None) -> None:
         search.begin_step(self.name)
         search.settings = self.read_settings(given or {})
         _log.info("method %s%s", self.name, "".join(f", {name}={value}" for name, value in search.settings.items()))

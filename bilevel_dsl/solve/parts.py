@@ -19,7 +19,8 @@ from bilevel_dsl.presolve.parts import MOST_GROUPS, groups, part_count
 from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.clock import Clock, OutOfTime
 from bilevel_dsl.search.audit.steps import run_audited
-from bilevel_dsl.search.state import Incumbent, Search
+from bilevel_dsl.search.ledger import Incumbent
+from bilevel_dsl.search.state import Search
 from bilevel_dsl.solve import routes
 from bilevel_dsl.solve.table import METHODS
 

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 from bilevel_dsl.analysis.analyse import analyse
 from bilevel_dsl.analysis.bounds.big_m import prove_big_m
+from bilevel_dsl.analysis.nonlinear.kinds import is_nonlinear
 from bilevel_dsl.analysis.scaling import scaled
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
-from bilevel_dsl.problem.errors import choose
+from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.reformulate.complementarity import Encoding
 from bilevel_dsl.reformulate.high_point import relaxation
 from bilevel_dsl.reformulate.kkt import Kkt
 from bilevel_dsl.solve.table import METHODS, require_fit
 from bilevel_dsl.solvers.certified.solver import Certified
+from bilevel_dsl.solvers.protocol import Request
 from bilevel_dsl.solvers.selection import Solvers
 
 
@@ -26,6 +28,8 @@ def relaxation_value(problem: Problem, of: str, integer: bool, options: Options)
     indicators. Integer variables stay so only if `integer`.
     """
     choose("relaxation", of, ("rows", "milp"))
+    if is_nonlinear(problem):
+        return _nonlinear_value(problem, of, integer, options)
     if problem.conditions is None:
         structure = analyse(problem, "optimistic")
     else:
@@ -45,3 +49,17 @@ def relaxation_value(problem: Problem, of: str, integer: bool, options: Options)
     else:
         outcome = solvers.solve(relaxed)
     return structure.problem.user_value(outcome.bound)
+
+
+def _nonlinear_value(problem: Problem, of: str, integer: bool, options: Options) -> float:
+    from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
+    from bilevel_dsl.response.nonlinear.global_solve import solve_globally
+
+    if of == "milp":
+        raise ModelError("a nonlinear model has no relaxation 'milp'", mend="Ask for the relaxation 'rows'.")
+    structure = NonlinearStructure(problem)
+    program = structure.program if integer else structure.program.relaxed()
+    if structure.unboxed(program).any():
+        return structure.problem.user_value(-math.inf)
+    solvers = Solvers(clock=Clock(options.time_limit or math.inf))
+    return structure.problem.user_value(solve_globally(solvers.open, program, Request(gap=options.gap)).bound)

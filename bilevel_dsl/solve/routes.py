@@ -203,6 +203,13 @@ ROUTES = (
         "Cuts from the followers' answers need no duality.",
     ),
 )
+LAST_RESORT = Route(
+    lambda _: True,
+    "A follower is integer, and a linking variable is continuous or has no bounds.",
+    (Step("bounding"),),
+    "Cuts from the followers' answers need no list of decisions. An optimum may not be attained.",
+    beside=(),
+)
 _BY_FLAGS = Route(
     lambda _: True,
     "--complementarity or --big-m is given.",
@@ -241,6 +248,11 @@ def choose_route(structure: Structure, options: Options) -> Route:
             return route
     sets_prices = needs.meets(structure, *needs.PRICE_SETTING)
     raise _no_route(structure, "kkt", "answer-cuts" if sets_prices else "branch-and-cut")
+
+
+def needs_bounding(structure: Structure) -> bool:
+    """Whether only the bounding loop is left, which works on the problem as it is written."""
+    return METHODS["bounding"].obstacle(structure) is None and not _has_route(structure)
 
 
 def _no_route(structure: Structure, *methods: str) -> ModelError:

@@ -6,10 +6,12 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from bilevel_dsl.analysis.analyse import analyse, refuse_unsolvable_problem, with_stance
+from bilevel_dsl.analysis.nonlinear.kinds import is_nonlinear
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
@@ -19,17 +21,21 @@ from bilevel_dsl.problem.result import Progress, Result
 from bilevel_dsl.reformulate.high_point import relaxation
 from bilevel_dsl.search.audit.steps import run_audited
 from bilevel_dsl.search.frozen import FrozenSearch
+from bilevel_dsl.search.ledger import Ledger
 from bilevel_dsl.search.state import Search
 from bilevel_dsl.search.status import result_of
 from bilevel_dsl.search.supervise import GRACE, supervise
 from bilevel_dsl.search.twin import AssumingTwin, PresolvedTwin
 from bilevel_dsl.solve.infeasibility import diagnose
 from bilevel_dsl.solve.normal_form import NormalForm, normal_form
+from bilevel_dsl.solve.routes import needs_bounding
 from bilevel_dsl.solve.table import METHODS, chosen_method, require_fit
-from bilevel_dsl.solvers.selection import check_solver_options
+from bilevel_dsl.solvers.selection import Solvers, check_solver_options
 from bilevel_dsl.subroutines.high_point import bound_by_lp
 
 _log = logging.getLogger(__name__)
+
+Watched = TypeVar("Watched", bound=Ledger)
 
 # The search ends before the time limit, by enough to verify its last point and to write the result.
 _CLOSING_SECONDS = 0.15
@@ -89,13 +95,16 @@ class _Run:
         self._limit = job.options.time_limit or math.inf
         self.clock = Clock(self._limit - min(_CLOSING_SECONDS, _CLOSING_SHARE * self._limit), job.started)
         self.closing = Clock(self._limit + GRACE, self.clock.started)
-        self.search: Search | None = None
+        self.search: Ledger | None = None
 
     def work(self) -> None:
         job, method = self._job, self._method
         problem, start = job.load()
         self.clock.deadline -= min(problem.width * _SECONDS_PER_COLUMN, _MOST_COLUMN_SHARE * self._limit)
         problem = with_stance(problem, job.stance)
+        if is_nonlinear(problem):
+            self._work_on_nonlinear(problem, start)
+            return
         if problem.conditions is not None:
             self._work_on_conditions(problem, start)
             return
@@ -108,6 +117,10 @@ class _Run:
         else:
             normal = None
             require_fit(method, structure)
+        is_left = method.name == "auto" and needs_bounding(normal.structure if normal else structure)
+        if method.name == "bounding" or (is_left and not job.options.encoding_flags):
+            self._work_on_nonlinear(problem, start)
+            return
         search = self._watched(Search(structure, job.options, self.clock, self.closing))
         if structure.fact(relaxation).has_crossed_bounds:
             search.confirm(math.inf)
@@ -118,6 +131,15 @@ class _Run:
         if result_of(search).status == "infeasible":
             _log.info("looking for the cause of the infeasibility")
             diagnose(search)
+
+    def _work_on_nonlinear(self, problem: Problem, start: Floats | None) -> None:
+        from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
+        from bilevel_dsl.search.nonlinear import NonlinearSearch
+        from bilevel_dsl.solve.nonlinear import routes
+
+        structure = NonlinearStructure(problem, Solvers(clock=self.clock))
+        routes.require_fit(structure, self._job.options)
+        routes.run(self._watched(NonlinearSearch(structure, self._job.options, self.clock, self.closing)), start)
 
     def _work_on_conditions(self, problem: Problem, start: Floats | None) -> None:
         """Only the KKT conditions describe followers whose rows have variables as coefficients."""
@@ -145,7 +167,7 @@ class _Run:
             search = assuming
         self._method.run(search, self._job.options.settings)
 
-    def _watched(self, search: Search) -> Search:
+    def _watched(self, search: Watched) -> Watched:
         self.search = search
         on_progress, on_improvement = self._job.on_progress, self._job.on_improvement
         if on_progress:
@@ -173,9 +195,8 @@ class _Run:
         return replace(found, notes=(*found.notes, *remarks))
 
 
-def _result_so_far(search: Search) -> Result:
-    result = result_of(search)
-    return search.in_users_terms(result) if isinstance(search, FrozenSearch) else result
+def _result_so_far(search: Ledger) -> Result:
+    return search.in_users_terms(result_of(search))
 
 
 def _tell_caller(on_progress: Callable[[Progress], object], step: Progress) -> None:

@@ -63,6 +63,9 @@ METHODS = {
         Method("paths", "methods.prices.paths", needs.TOLLS, exact=True),
         Method("answer-cuts", "methods.prices.answer_cuts", needs.PRICED_ANSWERS, exact=True),
         Method("segments", "methods.prices.segments", needs.DEMANDS, exact=True),
+        # These two run from the table in nonlinear/routes.py, where they also have the requirements for such models.
+        Method("bounding", "", (needs.no_finite_method,), exact=True),
+        Method("outer-approximation", "", (needs.nonlinear_model,), exact=True),
         Method("parts", "solve.parts", (several_parts,), exact=True),
         Method("relaxation", "methods.relaxation", (), _RELAXATION),
         Method("revenue-bound", "methods.prices.revenue_bound", needs.REVENUE),

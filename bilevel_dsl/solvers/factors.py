@@ -29,7 +29,8 @@ _known: WeakKeyDictionary[Program, UnboundedFactors] = WeakKeyDictionary()
 
 
 def unbounded_factors(program: Program) -> UnboundedFactors:
-    if not program.has_products:
+    """Whoever builds a program with atoms has given every variable in a nonlinear term a box."""
+    if not program.has_products or program.atoms:
         return _NONE
     if program not in _known:
         _known[program] = _find(program)

@@ -119,7 +119,7 @@ class Gurobi(Solver):
         if self.log or "LogFile" in parameters:
             model.setParam("LogToConsole", 0)
             model.setParam("OutputFlag", 1)
-        columns = model.getVars()
+        columns = model.getVars()[: program.width]
         if request.start is not None and not program.is_lp:
             model.setAttr("Start", columns, request.start.tolist())
         needs_callback = not program.is_lp or self.log is not None
@@ -129,7 +129,7 @@ class Gurobi(Solver):
     def _parameters(self, program: Program, request: Request) -> dict[str, Any]:
         if self.caution.tight:
             tolerances = _TIGHT
-        elif program.has_products:
+        elif program.is_nonlinear:
             tolerances = _WITH_PRODUCTS
         else:
             tolerances = _USUAL
@@ -152,7 +152,7 @@ class Gurobi(Solver):
     def _outcome(self, program: Program, request: Request, rows: Ints) -> Outcome:
         model = self._model
         status = _STATUSES.get(model.Status, Status.STOPPED)
-        point = np.array(model.getAttr("X", model.getVars())) if model.SolCount else None
+        point = np.array(model.getAttr("X", model.getVars()[: program.width])) if model.SolCount else None
 
         def by_row(attribute: str) -> Floats:
             return group_sum(rows, np.array(model.getAttr(attribute, model.getConstrs())), program.height)
@@ -171,7 +171,7 @@ def proved_bound(model: Any, program: Program) -> float:
 
     `IsMIP` is 0 for a nonconvex continuous program, though Gurobi branches on it and has an `ObjBound`.
     """
-    branches = model.IsMIP or len(program.row_products) or not program.cost_products.is_convex
+    branches = model.IsMIP or len(program.row_products) or program.atoms or not program.cost_products.is_convex
     if branches and model.Status in (GRB.OPTIMAL, *_LIMITS) and hasattr(model, "ObjBound"):
         return _with_our_infinity(model.ObjBound)
     return model.ObjVal if model.Status == GRB.OPTIMAL else -math.inf

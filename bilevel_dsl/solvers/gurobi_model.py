@@ -7,6 +7,7 @@ import numpy as np
 from gurobipy import GRB
 
 from bilevel_dsl.problem.arrays import Floats, Ints, Sparse, group_members
+from bilevel_dsl.problem.atoms import Atoms, Function
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program
 
@@ -47,8 +48,25 @@ def new_model(program: Program, constraints: OneSided, environment: Any) -> Any:
         model.addSOS(GRB.SOS_TYPE1, [columns[first], columns[second]])
     for switch, value, target in program.indicators.tolist():
         model.addGenConstrIndicator(columns[switch], bool(value), columns[target] <= 0)
+    _define_atoms(model, program.atoms, columns)
     model.update()
     return model
+
+
+def _define_atoms(model: Any, atoms: Atoms, columns: list[Any]) -> None:
+    """Each argument gets a variable after the program's columns, and each atom a constraint `column = f(argument)`."""
+    arguments, functions = atoms.argument, atoms.functions
+    for atom, products in enumerate(group_members(arguments.products.row, len(atoms))):
+        argument = model.addVar(atoms.least[atom], atoms.greatest[atom])
+        linear = row_expression(arguments.matrix, atom, columns) + arguments.constant[atom]
+        model.addConstr(argument == linear + _quadratic(arguments.products.select(products), columns))
+        column, kind = columns[atoms.columns[atom]], Function(functions.kind[atom])
+        if kind is not Function.POWER:
+            model.addGenConstrNL(column, getattr(gurobipy.nlfunc, kind.name.lower())(argument))
+        elif functions.exponent[atom] in (1, 2):
+            model.addConstr(column == (argument if functions.exponent[atom] == 1 else argument * argument))
+        else:
+            model.addGenConstrNL(column, argument ** float(functions.exponent[atom]))
 
 
 def update_lp(model: Any, program: Program, constraints: OneSided) -> None:

@@ -29,6 +29,7 @@ class Feature(Enum):
     SOS1 = "SOS1 sets"
     INDICATORS = "indicator constraints"
     PRODUCTS = "products of variables"
+    FUNCTIONS = "nonlinear functions"
     LAZY = "lazy constraints"
     CLAUSES = "branching on disjunctions"
     DUALS = "duals and Farkas rays"
@@ -83,6 +84,8 @@ class Request:
     want_ray: bool = False  # a Farkas ray, should an LP be infeasible
     on_point: Callable[[Floats], object] | None = None  # called with each new incumbent of the solver
     on_bound: Callable[[float], object] | None = None  # called with the lower bound as the search goes
+    # SCIP calls it after each node, with a function that gives the point of that node's LP.
+    on_node: Callable[[Callable[[], Floats]], object] | None = None
     # Valid rows that an integer point breaks; none if the point is acceptable. Needs Feature.LAZY, and a
     # relaxation that is bounded.
     separate: Callable[[Floats], Rows] | None = None
@@ -142,6 +145,8 @@ def needs(program: Program) -> set[Feature]:
         features.add(Feature.INDICATORS)
     if program.has_products:
         features.add(Feature.PRODUCTS)
+    if program.atoms:
+        features.add(Feature.FUNCTIONS)
     return features
 
 

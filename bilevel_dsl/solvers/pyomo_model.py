@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from bilevel_dsl.problem.arrays import group_members
+from bilevel_dsl.problem.atoms import Function
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program
 
@@ -44,6 +45,14 @@ def pyomo_model(program: Program) -> Any:
             continue
         body = polynomial(matrix.indices[span], matrix.data[span], program.row_products.select(products))
         model.rows.add(body == lower if lower == upper else (lower, body, upper))
+    atoms, arguments = program.atoms, program.atoms.argument.matrix
+    for atom, products in enumerate(group_members(atoms.argument.products.row, len(atoms))):
+        span = slice(arguments.indptr[atom], arguments.indptr[atom + 1])
+        terms = polynomial(arguments.indices[span], arguments.data[span], atoms.argument.products.select(products))
+        argument, kind = terms + atoms.argument.constant[atom], Function(atoms.functions.kind[atom])
+        is_power = kind is Function.POWER
+        value = argument ** atoms.functions.exponent[atom] if is_power else getattr(pyo, kind.name.lower())(argument)
+        model.rows.add(z[atoms.columns[atom]] == value)
     if len(program.sos1):
         pairs = program.sos1.tolist()
         model.pairs = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, k: [z[column] for column in pairs[k]], sos=1)

@@ -96,7 +96,7 @@ def pyomo_solver(target: str) -> type[Solver]:
     if family in _WITH_SOS1:
         features.add(Feature.SOS1)
     if family in _GLOBAL:
-        features.add(Feature.PRODUCTS)
+        features |= {Feature.PRODUCTS, Feature.FUNCTIONS}
     attributes = {
         "name": f"pyomo:{target}",
         "features": frozenset(features),

@@ -51,7 +51,7 @@ class Scip(Solver):
                     size = f"{program.width:,} columns and {program.height:,} rows"
                     self.log.write(f"An LP of {size} is {outcome.status.value}. The LP interface keeps no log.\n")
                 return outcome
-        if program.has_products:
+        if program.is_nonlinear:
             return on_lasting_thread(lambda: self._optimize(program, request))
         return self._optimize(program, request)
 
@@ -99,7 +99,7 @@ class Scip(Solver):
             "misc/catchctrlc": False,
             "heuristics/completesol/maxunknownrate": 1.0,
         }
-        if program.has_products or self.caution.tight:  # points with products cannot always be polished by an LP
+        if program.is_nonlinear or self.caution.tight:  # nonlinear points cannot always be polished by an LP
             parameters["numerics/feastol"] = _TIGHT_TOLERANCE
             parameters["propagating/obbt/dualfeastol"] = _TIGHT_TOLERANCE
             parameters["constraints/nonlinear/tightenlpfeastol"] = False

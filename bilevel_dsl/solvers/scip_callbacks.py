@@ -4,7 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE, Conshdlr, Eventhdlr, Heur
+from pyscipopt import (
+    SCIP_EVENTTYPE,
+    SCIP_LPSOLSTAT,
+    SCIP_PARAMSETTING,
+    SCIP_RESULT,
+    SCIP_STAGE,
+    Conshdlr,
+    Eventhdlr,
+    Heur,
+)
 
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.program import Rows
@@ -45,7 +54,7 @@ def required_parameters(request: Request) -> dict[str, Any]:
 
 def attach_callbacks(loaded: ScipModel, solver: Solver, request: Request) -> None:
     model = loaded.model
-    if request.on_point or request.on_bound:
+    if request.on_point or request.on_bound or request.on_node:
         model.includeEventhdlr(_Progress(loaded, solver, request), "progress", "reports points and bounds")
     if request.new_start:
         model.includeHeur(_NewStart(loaded, solver, request.new_start), "beside", "points from elsewhere", "Y")
@@ -96,6 +105,8 @@ class _Progress(Eventhdlr):
             self._solver.clock.spend(self._loaded.new_work())
             if request.on_bound:
                 request.on_bound(min(self._loaded.bound, request.cutoff))
+            if request.on_node and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
+                request.on_node(lambda: self._loaded.point(None))
 
 
 class _NewStart(Heur):

@@ -7,10 +7,12 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from bilevel_dsl.problem.arrays import Floats, group_members
+from bilevel_dsl.problem.arrays import Floats, Mask, as_row, group_members, mask_of, touches
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program, Rows
 from bilevel_dsl.solvers.protocol import iteration_work
+from bilevel_dsl.solvers.scip_atoms import ScipAtoms
 
 
 class ScipModel:
@@ -23,20 +25,42 @@ class ScipModel:
         self._iterations = 0
         self._program = program
         kinds = np.select([program.binary, program.integer], ["B", "I"], "C")
-        columns = zip(kinds.tolist(), program.lower.tolist(), program.upper.tolist(), program.cost.tolist())
+        is_atom = mask_of(program.atoms.columns, program.width)  # their variables stay unused, at zero
+        lower, upper, costs = np.where(is_atom, 0.0, [program.lower, program.upper, program.cost]).tolist()
+        columns = zip(kinds.tolist(), lower, upper, costs)
         self.variables = [model.addVar("", kind, _finite(low), _finite(up), cost) for kind, low, up, cost in columns]
         self._terms = [Term(variable) for variable in self.variables]
         model.addObjoffset(program.constant)
-        self.add_rows(Rows(program.matrix, program.row_lower, program.row_upper), program.row_products)
         # SCIP's objective is linear, so `min q(z)` is written as `min t` with `q(z) <= t`.
         self._epigraph = None
-        if len(program.cost_products):
-            self._epigraph = model.addVar("", vtype="C", lb=None, ub=None, obj=1.0)
-            model.addCons(Expr(self._quadratic(program.cost_products)) <= self._epigraph)
+        if program.atoms:
+            self._add_with_atoms(is_atom)
+        else:
+            self.add_rows(Rows(program.matrix, program.row_lower, program.row_upper), program.row_products)
+            if len(program.cost_products):
+                self._add_epigraph(Expr(self._quadratic(program.cost_products)))
         for first, second in program.sos1.tolist():
             model.addConsSOS1([self.variables[first], self.variables[second]])
         for switch, value, target in program.indicators.tolist():
             model.addConsIndicator(self.variables[target] <= 0, self.variables[switch], activeone=bool(value))
+
+    def _add_epigraph(self, curved_cost: Any) -> None:
+        self._epigraph = self.model.addVar("", vtype="C", lb=None, ub=None, obj=1.0)
+        self.model.addCons(curved_cost <= self._epigraph)
+
+    def _add_with_atoms(self, is_atom: Mask) -> None:
+        program = self._program
+        atoms = ScipAtoms(self.model, program, self.variables)
+        is_curved = touches(program.matrix, is_atom) | mask_of(program.row_products.row, program.height)
+        linear, curved = np.flatnonzero(~is_curved), np.flatnonzero(is_curved)
+        self.add_rows(Rows(program.matrix[linear], program.row_lower[linear], program.row_upper[linear]))
+        for row, body in zip(curved, atoms.written(program.bodies.at(curved))):
+            lower, upper = _finite(float(program.row_lower[row])), _finite(float(program.row_upper[row]))
+            if lower is not None or upper is not None:
+                self.model.addCons(ExprCons(body, lower, upper))
+        curved_cost = Expressions.of_matrix(as_row(program.cost * is_atom), 0.0, program.cost_products)
+        if len(curved_cost.terms):
+            self._add_epigraph(atoms.written(curved_cost)[0])
 
     def _quadratic(self, products: Products) -> dict[Any, float]:
         _, left, right, value = (column.tolist() for column in products.merged().columns())
@@ -60,7 +84,8 @@ class ScipModel:
     def point(self, solution: Any) -> Floats:
         """The values of a SCIP solution, or with None those of the current node's relaxation."""
         value = self.model.getSolVal
-        return np.array([value(solution, variable) for variable in self.variables])
+        point = np.array([value(solution, variable) for variable in self.variables])
+        return self._program.atoms.completed(point) if self._program.atoms else point
 
     def best_point(self) -> Floats | None:
         return self.point(self.model.getBestSol()) if self.model.getNSols() else None

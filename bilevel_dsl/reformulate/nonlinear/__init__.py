@@ -1,0 +1,1 @@
+"""Relaxations of a nonlinear bilevel problem: optimality conditions, and cuts from the followers' answers."""

@@ -1,0 +1,1 @@
+"""The followers' answers in a nonlinear problem, and its verification."""

@@ -1,0 +1,18 @@
+"""One global solve of a program with atoms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from bilevel_dsl.analysis.nonlinear.programs import folded, snapped
+from bilevel_dsl.problem.program import Program
+from bilevel_dsl.solvers.protocol import Caution, Feature, Outcome, Request, Solver, needs
+
+# A wrong proof seldom survives a change of presolve. The third is for when those two disagree, and has another seed.
+RUNS = (Caution(presolve=True, tight=True), Caution(presolve=False, tight=True), Caution(presolve=True, tight=True))
+
+
+def solve_globally(open_solver: Callable[[set[Feature]], Solver], program: Program, request: Request) -> Outcome:
+    """What the fixed variables leave decides which solver is opened. The point has the atoms' own values."""
+    simple = folded(program)
+    outcome = open_solver(needs(simple)).solve(simple, request)
+    return outcome if outcome.point is None else replace(outcome, point=snapped(program, outcome.point))

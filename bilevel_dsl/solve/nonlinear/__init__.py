@@ -1,0 +1,1 @@
+"""The methods and routes of nonlinear problems, what `explain` says of them, and `verify`."""
