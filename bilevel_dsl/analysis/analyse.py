@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.analysis.frozen import frozen
+from bilevel_dsl.analysis.nonlinear.kinds import is_curved, is_nonlinear
 from bilevel_dsl.analysis.scaling import scaled
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.analysis.unsolvable import refuse_unsolvable
@@ -26,16 +27,18 @@ def analyse(problem: Problem, stance: str | None = None) -> Structure:
 
     Raises `ModelError` for a problem that no method can solve.
     """
-    if problem.atoms:
-        column = int(problem.atoms.columns[0])
-        term = problem.column_names.family_of(column)
-        mend = "A nonlinear model can be solved, or emitted as bl, latex or pyomo in the stages original and kkt."
-        raise ModelError(f"this needs a model of degree two at most, but {term.name} is beyond that", term.span, mend)
+    if is_curved(problem):
+        raise ModelError("this needs linear or convex quadratic followers, and no term beyond degree two")
     structure = Structure(scaled(with_stance(problem, stance)))
     refuse_unsolvable(structure)
     return structure
 
 
 def refuse_unsolvable_problem(problem: Problem) -> None:
-    """Raise what `analyse` would, but admit followers that their KKT conditions stand for."""
-    analyse(frozen(problem, np.ones(problem.width)) if problem.conditions else problem)
+    """Raise what `analyse` would, but admit nonlinear problems, and followers that their KKT conditions stand for."""
+    if is_nonlinear(problem):
+        from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
+
+        NonlinearStructure(problem)
+    else:
+        analyse(frozen(problem, np.ones(problem.width)) if problem.conditions else problem)

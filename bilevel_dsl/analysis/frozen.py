@@ -27,24 +27,17 @@ def coefficient_columns(problem: Problem) -> Ints:
     return np.unique(coefficient_products(problem).left)
 
 
-def nonlinear_row(problem: Problem) -> Diagnostic | None:
+def has_own_products(problem: Problem) -> bool:
+    """Whether some follower's row multiplies variables of its own."""
     products = coefficient_products(problem)
-    is_own = problem.column_owner[products.left] == problem.row_owner[products.row]
-    return first_offender(
-        mask_of(products.row[is_own], problem.height),
-        problem.row_names,
-        "the follower's constraint {} multiplies variables of its own",
-        "A follower's constraints are linear in its own variables. Put squares in its objective, or use piecewise.",
-    )
+    return bool((problem.column_owner[products.left] == problem.row_owner[products.row]).any())
 
 
 def coefficient_obstacle(problem: Problem) -> Diagnostic | None:
-    """What keeps the KKT conditions from describing followers whose rows hold products."""
+    """What keeps the KKT conditions from describing followers whose rows have variables as coefficients."""
     products = coefficient_products(problem)
     if not len(products):
         return None
-    if obstacle := nonlinear_row(problem):
-        return obstacle
     has_integers = (problem.integer & (problem.column_owner >= 0)).any()
     if not has_integers and not problem.pessimistic.any():
         return None

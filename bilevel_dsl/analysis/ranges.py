@@ -88,6 +88,8 @@ def find_ranges(problem: Problem, *, merged: bool = True) -> Ranges:
 
 def range_warnings(problem: Problem) -> list[Diagnostic]:
     """Return the warnings of `check`. Repeated terms are taken as they stand, which spares it the sparse matrices."""
+    if problem.atoms:  # its variables get units of their own
+        return []
     findings = find_ranges(problem, merged=False).findings
     return [
         replace(finding, message=f"{finding.message}; a proof will be audited, and may fail") for finding in findings

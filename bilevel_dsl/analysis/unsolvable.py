@@ -6,30 +6,15 @@ from bilevel_dsl.analysis.frozen import coefficient_obstacle, coefficient_produc
 from bilevel_dsl.analysis.requirements import first_obstacle, independent_followers, plain_leader
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import mask_of
-from bilevel_dsl.problem.curvature import first_indefinite_column
 from bilevel_dsl.problem.errors import Diagnostic, raise_all
 from bilevel_dsl.problem.names import first_offender
 
 
 def refuse_unsolvable(structure: Structure) -> None:
     """Raise a `ModelError` that lists every such fault of the model."""
-    checks = _nonconvex_follower, _product_in_follower_row, _dual_of_integer_follower, _unsolvable_pessimism
+    checks = _product_in_follower_row, _dual_of_integer_follower, _unsolvable_pessimism
     faults = [check(structure) for check in checks]
     raise_all(fault for fault in faults if fault)
-
-
-def _nonconvex_follower(structure: Structure) -> Diagnostic | None:
-    column = first_indefinite_column(structure.hessian)
-    if column is None:
-        return None
-    problem = structure.problem
-    follower = int(problem.column_owner[column])
-    shape = "convex" if problem.follower_sense[follower] > 0 else "concave"
-    return Diagnostic(
-        f"the follower is not convex: '{problem.objective_names.name(follower)}' is not {shape} in its own variables",
-        problem.objective_names.span(follower),
-        "A follower minimises a convex objective or maximises a concave one; check the signs of its squares.",
-    )
 
 
 def _product_in_follower_row(structure: Structure) -> Diagnostic | None:

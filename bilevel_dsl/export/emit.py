@@ -9,6 +9,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.data.sources import Dataset
+from bilevel_dsl.export import nonlinear
 from bilevel_dsl.export.benders import benders_listing, benders_script
 from bilevel_dsl.export.files import write_file
 from bilevel_dsl.export.pyomo.ground import write_pyomo_ground
@@ -41,6 +42,7 @@ _WRITERS: dict[str, Callable[[Listing], str]] = {
     "mps-min": write_mps,
     "pyomo": write_pyomo_ground,
 }
+_COMMENTS = {"bl": "#", "latex": "%"}
 _METHOD_STAGES = {
     "kkt": ("milp", "kkt"),
     "strong-duality": ("strong-duality",),
@@ -72,6 +74,11 @@ def emit(
 ) -> Emission:
     """Nothing is written here. `path` only gives its name to MPS + aux, whose two files refer to each other."""
     choose("format", to, FORMATS)
+    # The original as algebra needs no ground problem, so it can be shown of any model.
+    is_as_written = to in ("bl", "latex") and stage in (None, "original") and method is None
+    if not is_as_written and nonlinear.is_nonlinear_model(instance):
+        assert isinstance(instance, Instance)
+        return _nonlinear(instance, to, stage, method)
     if to == "mibs":
         return _mibs(instance.problem, stage, method, path)
     if (to, stage, method) == ("pyomo", None, "benders"):
@@ -98,10 +105,22 @@ def emit(
     if to in ("bl", "latex"):
         return _algebra(instance, to, stage)
     if to == "pyomo":
-        return _indexed_pyomo(instance, stage)
+        return _indexed_pyomo(instance, stage, [])
     if stage == "dual":
         return _written(to, _ground_listing(_restaged(instance, stage).problem, "milp"))
     return _written(to, _ground_listing(instance.problem, stage))
+
+
+def _nonlinear(instance: Instance, to: str, stage: str | None, method: str | None) -> Emission:
+    """There is no MILP, so the stage that can be solved is kkt."""
+    nonlinear.require_format(to)
+    stage = _stage(to, stage or ("kkt" if method in (None, "kkt") else None), method)
+    remarks = [] if stage == "original" else nonlinear.remarks_on_stage(instance, stage)
+    if to == "pyomo":
+        return _indexed_pyomo(instance, stage, remarks)
+    emission = _algebra(instance, to, stage)
+    comments = "".join(f"{_COMMENTS[to]} {remark}\n" for remark in remarks)
+    return Emission(comments + emission.text, [*remarks, *emission.remarks])
 
 
 def _mibs(problem: Problem, stage: str | None, method: str | None, path: Path | None) -> Emission:
@@ -184,7 +203,7 @@ def _algebra(instance: Instance, to: str, stage: str) -> Emission:
     return Emission(print_model(model), [] if has_data else ["No data was given, so the file holds the algebra alone."])
 
 
-def _indexed_pyomo(instance: Instance, stage: str) -> Emission:
+def _indexed_pyomo(instance: Instance, stage: str, remarks: list[str]) -> Emission:
     from bilevel_dsl.export.pyomo.indexed import write_pyomo_indexed
 
     restaged = _restaged(instance, stage)
@@ -198,10 +217,13 @@ def _indexed_pyomo(instance: Instance, stage: str) -> Emission:
         if not listed.program.has_products:
             listed.remarks.append("The products become linear only with the data filled in, so this is row by row.")
             return _written("pyomo", listed)
-    remarks = []
-    if any(row.complement for row in restaged.model.leader.constraints):
-        remarks.append("Some pairs are SOS1 sets. Gurobi reads them; on HiGHS this script branches on them itself.")
-    return Emission(write_pyomo_indexed(store, remarks, has_products=products), remarks)
+    is_nonlinear = nonlinear.is_nonlinear_model(instance)
+    if any(row.complement for row in restaged.model.leader.constraints) and not is_nonlinear:
+        remarks = [
+            *remarks,
+            "Some pairs are SOS1 sets. Gurobi reads them; on HiGHS this script branches on them itself.",
+        ]
+    return Emission(write_pyomo_indexed(store, remarks, has_products=products, is_nonlinear=is_nonlinear), remarks)
 
 
 def build_pyomo(script: str) -> Any:

@@ -6,6 +6,7 @@ The data tells whether the followers can be dualised, which sides are infinite, 
 from bilevel_dsl.analysis.analyse import analyse, refuse_unsolvable_problem
 from bilevel_dsl.analysis.bounds.big_m import BigM, in_user_units, prove_big_m
 from bilevel_dsl.analysis.bounds.safe_answer import always_answered
+from bilevel_dsl.analysis.nonlinear.kinds import is_nonlinear
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.export.big_m_tables import BigMTables
 from bilevel_dsl.ground.store import Store
@@ -41,7 +42,9 @@ def staged(instance: Instance, store: Store, model: ast.Model, stage: str, *, ha
             _require_opposed_text(model)
         is_answered = has_data and dualisable(instance.problem, stage).fact(always_answered)
         return joined_dual(model, infinity, always_answered=is_answered)
-    if has_data and instance.problem.conditions is not None:
+    if has_data and is_nonlinear(instance.problem):
+        pass  # `nonlinear.remarks_on_stage` has checked it
+    elif has_data and instance.problem.conditions is not None:
         refuse_unsolvable_problem(instance.problem)
     elif has_data:
         dualisable(instance.problem, stage)  # for its error alone

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from bilevel_dsl.analysis.frozen import coefficient_obstacle, coefficient_products
+from bilevel_dsl.analysis.nonlinear.kinds import is_curved
 from bilevel_dsl.ground.grounder import Grounded, evaluating
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.language.walk import is_beyond_quadratic
@@ -37,7 +38,7 @@ def lower(store: Store, *, switches: bool = True) -> Lowered:
                 grounded = Grounded(store)
         problem = grounded.problem
         has_coefficients = len(coefficient_products(problem)) and not is_beyond_quadratic(grounded.store.model)
-        if switches and has_coefficients and not coefficient_obstacle(problem):
+        if switches and has_coefficients and not is_curved(problem) and not coefficient_obstacle(problem):
             problem = replace(problem, conditions=conditions_of(grounded))
     return Lowered(grounded, problem, tuple(fillers))
 

@@ -3,11 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from bilevel_dsl.analysis.nonlinear.programs import snapped
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
-from bilevel_dsl.analysis.ranges import Ranges
 from bilevel_dsl.problem.arrays import Floats, Mask
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
@@ -24,8 +21,7 @@ _COMPLETION_NODES = 200  # it only looks for a better point
 
 class NonlinearSearch(Ledger):
     def __init__(self, structure: NonlinearStructure, options: Options, clock: Clock, closing: Clock) -> None:
-        no_findings = Ranges((), 1.0, np.zeros(structure.problem.follower_count, bool))
-        super().__init__(structure.problem, no_findings, options, clock, closing)
+        super().__init__(structure.problem, structure.ranges, options, clock, closing)
         self.structure = structure
         self.solvers = replace(self.solvers, caution=RUNS[0])
         self.completion = Completion(structure, self.solvers)

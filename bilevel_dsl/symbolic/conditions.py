@@ -23,8 +23,9 @@ Each variable has a *dual row*. A bound written as 0 is no side: it makes that r
 
 Suppose that y is continuous, the sides are linear in y, and f is convex if minimised or concave if maximised. Then a
 feasible y is optimal exactly if some u satisfies the dual rows and complementary slackness. These are the
-Karush-Kuhn-Tucker conditions, and linear sides need no constraint qualification. Nothing in this package checks those
-suppositions; `export.stages` does so before it asks for a stage.
+Karush-Kuhn-Tucker conditions, and linear sides need no constraint qualification. A nonlinear side has its derivative
+for a_kj; it has to be convex, and needs a qualification. Nothing in this package checks those suppositions; `export`
+does so before it asks for a stage.
 """
 
 from dataclasses import dataclass, replace

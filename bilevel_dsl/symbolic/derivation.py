@@ -1,6 +1,6 @@
 """A follower's sides, duals and dual rows, worked out from its text. `conditions` defines them and their signs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from bilevel_dsl.language import ast
@@ -8,12 +8,15 @@ from bilevel_dsl.language.ast import Expr
 from bilevel_dsl.language.walk import holds_variables, is_ranged
 from bilevel_dsl.symbolic.algebra import INFINITE, ZERO, Term, filtered, relation, total
 from bilevel_dsl.symbolic.conditions import Conditions, DualRow, Origin, Side, bound_of, sign_bound, with_member_filters
+from bilevel_dsl.symbolic.differential import sloped_terms
 from bilevel_dsl.symbolic.expand import Expander
 from bilevel_dsl.symbolic.indices import Naming
 from bilevel_dsl.symbolic.infinities import Infinity
 from bilevel_dsl.symbolic.transpose import derivative
 
 _FLIPPED = {"<=": ">=", ">=": "<=", "=": "="}
+
+Summed = list[tuple[Term, ast.Domain]]  # terms, each with the domain that it is summed over
 
 
 def derive(model: ast.Model, follower: ast.Player, naming: Naming, infinity: Infinity) -> Conditions:
@@ -47,8 +50,17 @@ class _Deriver:
         candidates = map(self._side, self._comparisons())
         sides = tuple(side for side in candidates if side is not None)
         objective = tuple(self._expander.terms(follower.objective.expression))
-        rows = tuple(self._dual_row(variable, sides, objective) for variable in follower.variables)
+        sloped_sides = [(term * side.multiplier, side.domain) for side in sides for term in self._sloped(side.relation)]
+        sloped_objective = [
+            (term, follower.domain) for term in sloped_terms(follower.objective.expression, follower, self._naming)
+        ]
+        rows = tuple(self._dual_row(variable, sloped_sides, sloped_objective) for variable in follower.variables)
         return Conditions(follower, sides, rows, objective)
+
+    def _sloped(self, comparison: ast.Relation) -> list[Term]:
+        """Return terms with the derivatives of left minus right."""
+        left, right = (sloped_terms(part, self._follower, self._naming) for part in comparison.operands)
+        return [*left, *(-term for term in right)]
 
     def _comparisons(self) -> Iterator[_Comparison]:
         """Yield the comparisons in the follower's constraints, and then those in its bounds."""
@@ -144,11 +156,10 @@ class _Deriver:
             return relation(constant, "<", ast.Number(threshold))
         return relation(constant, ">", ast.Negate(ast.Number(threshold)))
 
-    def _dual_row(self, variable: ast.Var, sides: tuple[Side, ...], objective: tuple[Term, ...]) -> DualRow:
+    def _dual_row(self, variable: ast.Var, sides: Summed, objective: Summed) -> DualRow:
         """Return the row `sum_k s_k u_k a_kj op df/dy_j` of one variable."""
-        priced_sides = ((term * side.multiplier, side.domain) for side in sides for term in side.terms)
-        left = self._gradient(priced_sides, variable)
-        right = self._gradient(((term, self._follower.domain) for term in objective), variable)
+        left = self._gradient(sides, variable)
+        right = self._gradient(objective, variable)
 
         zero_bound = sign_bound(variable)
         if zero_bound is None:
@@ -160,8 +171,8 @@ class _Deriver:
         name = self._naming.fresh(f"{variable.name}_stationarity")
         return DualRow(ast.Constraint(name, variable.domain, relation(left, op, right)), variable, zero_bound)
 
-    def _gradient(self, terms: Iterable[tuple[Term, ast.Domain]], variable: ast.Var) -> Expr:
-        """Return the derivative, by one member of the variable, of terms that are each summed over a domain."""
+    def _gradient(self, terms: Summed, variable: ast.Var) -> Expr:
+        """Return the derivative, by one member of the variable, of the terms' sum."""
         parts: list[Term] = []
         for term, over in terms:
             parts += derivative(term, over, variable, self._naming)

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.ast import Expr
-from bilevel_dsl.language.walk import conjuncts, holds_variables
+from bilevel_dsl.language.walk import conjuncts, holds_variables, is_polynomial_power
 from bilevel_dsl.symbolic.algebra import ONE, Term, as_term, as_terms, relation
 from bilevel_dsl.symbolic.indices import Naming
 
 
 class Expander:
-    """Multiplies out expressions as far as one follower's variables reach."""
+    """Multiplies out expressions as far as one follower's variables reach.
+
+    What is no polynomial in them stays whole, as a factor. Such a term has a value, but hides its derivative.
+    """
 
     def __init__(self, follower: ast.Player, naming: Naming) -> None:
         self._follower = follower
@@ -29,6 +32,12 @@ class Expander:
         match node:
             case ast.Ref():
                 return self._reference(node)
+            case ast.Call() | ast.Aggregate(op="prod"):
+                return [as_term(node)]
+            case ast.Binary(op="^") if not is_polynomial_power(node):
+                return [as_term(node)]
+            case ast.Binary(op="/") if holds_variables(node.right, self._own):
+                return [as_term(node)]
             case ast.Negate():
                 return [-term for term in self._expand(node.operand)]
             case ast.Add():

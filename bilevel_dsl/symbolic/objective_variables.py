@@ -16,7 +16,7 @@ from typing import NamedTuple
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.walk import degree, holds_variables, is_nonsmooth, player_expressions, walk
 from bilevel_dsl.symbolic.algebra import Term, as_term, as_terms, total
-from bilevel_dsl.symbolic.expand import Expander
+from bilevel_dsl.symbolic.differential import sloped_terms
 from bilevel_dsl.symbolic.indices import Naming
 from bilevel_dsl.symbolic.named import WritingOut
 from bilevel_dsl.symbolic.scopes import map_objective, row_scope
@@ -92,7 +92,7 @@ def _defined_by(follower: ast.Player, variable: ast.Var, row: ast.Constraint, na
         return None
     coefficient = own[0].number
 
-    objective = Expander(replace(follower, variables=(variable,)), naming).terms(follower.objective.expression)
+    objective = sloped_terms(follower.objective.expression, replace(follower, variables=(variable,)), naming)
     slopes = [part for term in objective for part in derivative(term, follower.domain, variable, naming)]
     marginal = naming.settle(total(Term(1 / coefficient) * slope for slope in slopes), variable.domain.names)
     (op,) = row.relation.ops

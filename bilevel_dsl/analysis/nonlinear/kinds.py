@@ -1,13 +1,13 @@
 """Which problems are beyond the methods for linear and convex quadratic followers. These tests cost those nothing."""
 
-from bilevel_dsl.analysis.frozen import coefficient_products, nonlinear_row
+from bilevel_dsl.analysis.frozen import coefficient_products, has_own_products
 from bilevel_dsl.problem.arrays import mask_of
 from bilevel_dsl.problem.bilevel import Problem
 
 
 def is_curved(problem: Problem) -> bool:
     """Whether there are atoms, or a follower's problem is no LP, MILP or convex QP once the decision is given."""
-    if problem.atoms or nonlinear_row(problem):
+    if problem.atoms or has_own_products(problem):
         return True
     costs, owner = problem.follower_objectives.products, problem.column_owner
     own = costs.select((owner[costs.left] == costs.row) & (owner[costs.right] == costs.row))

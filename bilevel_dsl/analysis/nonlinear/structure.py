@@ -21,8 +21,9 @@ from bilevel_dsl.analysis.nonlinear.programs import (
     with_box,
 )
 from bilevel_dsl.analysis.nonlinear.scaling import scaled
+from bilevel_dsl.analysis.ranges import EXTREME, Ranges
 from bilevel_dsl.analysis.structure import Fact
-from bilevel_dsl.problem.arrays import Floats, Mask, mask_of
+from bilevel_dsl.problem.arrays import Floats, Mask, group_max, group_min, mask_of
 from bilevel_dsl.problem.bilevel import LEADER, Problem
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, raise_all
 from bilevel_dsl.problem.names import first_offender
@@ -154,6 +155,27 @@ class NonlinearStructure:
     def to_marginal(self, block: Block) -> Floats:
         """What turns the multiplier of each of a block's rows into the user's `dual(...)`."""
         return self.problem.follower_sense[block.owner] * self.problem.row_factors[block.rows] / block.weight
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        """Each proof here is audited by a second run, so only a range that is extreme after scaling is a finding."""
+        problem = self.problem
+        goals = [
+            (problem.objective, np.array([LEADER])),
+            *((each.program.objective, np.array([each.owner])) for each in self.blocks),
+        ]
+        named = [
+            (problem.rows, np.arange(problem.height), problem.row_names),
+            *((*goal, problem.objective_names) for goal in goals),
+        ]
+        findings = []
+        for expressions, positions, names in named:
+            row, sizes = expressions.terms.row, np.abs(expressions.terms.value)
+            ratios = group_max(row, sizes, len(expressions), 0.0) / group_min(row, sizes, len(expressions))
+            for position in positions[ratios >= EXTREME][:1].tolist():
+                message = f"{names.name(position)} has terms that differ in size by {EXTREME:g} or more, in any units"
+                findings.append(Diagnostic(message, names.span(position), "Leave out what is too small to matter."))
+        return Ranges(tuple(findings), EXTREME if findings else 1.0, np.zeros(problem.follower_count, bool))
 
     @cached_property
     def linking(self) -> Mask:

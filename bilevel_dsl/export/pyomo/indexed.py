@@ -24,7 +24,7 @@ _DOMAINS = {"binary": "pyo.Binary", "integer": "pyo.Integers"}
 Section = list[str]  # lines of the script that stand together
 
 
-def write_pyomo_indexed(store: Store, remarks: list[str], *, has_products: bool) -> str:
+def write_pyomo_indexed(store: Store, remarks: list[str], *, has_products: bool, is_nonlinear: bool) -> str:
     """The script of the model that `store` holds with all of its data. The `remarks` become comments at its head."""
     model = store.model
     writer = _Writer(store)
@@ -37,6 +37,7 @@ def write_pyomo_indexed(store: Store, remarks: list[str], *, has_products: bool)
         uses_rounding=writer.python.uses_rounding,
         uses_piecewise=writer.python.uses_piecewise,
         has_products=has_products,
+        is_nonlinear=is_nonlinear,
         has_pairs=any(row.complement for player in model.players for row in player.constraints),
         bilevel=bool(model.followers),
     )

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from bilevel_dsl.export.pyomo.source_text import python_number, python_tuple
 from bilevel_dsl.language import ast
 from bilevel_dsl.language import printer as level
-from bilevel_dsl.language.walk import all_of, conjuncts, holds_variables, label_of, split_index
+from bilevel_dsl.language.walk import all_of, conjuncts, holds_variables, is_polynomial_power, label_of, split_index
 from bilevel_dsl.symbolic.indices import substitute
 
-_FUNCTIONS = {"round": "rounded", **{name: f"math.{name}" for name in ("sqrt", "exp", "log", "floor", "ceil")}}
+_FUNCTIONS = {"round": "rounded", **{name: f"math.{name}" for name in (*ast.SMOOTH_FUNCTIONS, "floor", "ceil")}}
 _AGGREGATES = {"sum": "sum", "prod": "math.prod", "smin": "min", "smax": "max", "exists": "any", "forall": "all"}
 _OVER_NO_MEMBERS = {"smin": "math.inf", "smax": "-math.inf"}
 _LONGEST_CHAIN = 200  # Python's compiler recurses once for each `+`, so a longer sum is written as a list
@@ -94,8 +94,10 @@ class PythonCode:
                 return [] if self._surely_exists(node, known) else [node]
             case ast.Negate():
                 return self._guards(node.operand, known)
-            case ast.Binary():
+            case ast.Binary(op="*"):
                 return self._guards(node.left, known) + self._guards(node.right, known)
+            case ast.Binary() if node.op == "/" or is_polynomial_power(node):
+                return self._guards(node.left, known)
             case ast.Add():
                 # A sum is zero if all of its terms are, so it has a guard only if each of them has one.
                 by_term = [self._guards(term, known) for term in node.terms]
@@ -181,7 +183,7 @@ class PythonCode:
                 then = self.code(node.then, (*known, *conjuncts(node.condition)), level.OR)
                 return f"{then} if {self.code(node.condition, known, level.OR)} else {self.code(node.otherwise, known)}"
             case ast.Call():
-                return self._call(node)
+                return self._call(node, known)
             case ast.Piecewise():
                 self.uses_piecewise = True
                 points = f"[({self.code(node.at)}, {self.code(node.value)}) {self._loops(node.domain, known)}]"
@@ -223,12 +225,14 @@ class PythonCode:
             return self.code(node, known, least)
         return f"{self.code(node, known, level.SUM)} != 0"
 
-    def _call(self, node: ast.Call) -> str:
+    def _call(self, node: ast.Call, known: Known) -> str:
         if node.function in ast.SET_FUNCTIONS:
             return self._set_function(node.function, node.args[0])
         if node.function == "mod":
             dividend, divisor = node.args
             return f"({self.code(dividend, (), level.PRODUCT)} % {self.code(divisor, (), level.SIGN)})"
+        if node.function in ast.SMOOTH_FUNCTIONS and holds_variables(node, self._model.variables):
+            return f"pyo.{node.function}({self.code(node.args[0], known)})"
         if node.function == "round":
             self.uses_rounding = True
         return f"{_FUNCTIONS.get(node.function, node.function)}({', '.join(map(self.code, node.args))})"
