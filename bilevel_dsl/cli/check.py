@@ -30,10 +30,10 @@ def check(
         costs, owner = problem.follower_objectives.products, problem.column_owner
         has_squares = ((owner[costs.left] == costs.row) & (owner[costs.right] == costs.row)).any()
         has_worst_costs = len(costs) > 0 and problem.pessimistic.any()
-        if has_squares or has_worst_costs or len(problem.rows.products) or len(problem.dual_rows):
+        if has_squares or has_worst_costs or problem.rows.products or len(problem.dual_rows) or problem.atoms:
             from bilevel_dsl.analysis.analyse import refuse_unsolvable_problem
 
-            refuse_unsolvable_problem(problem)  # it refuses the products and dual terms that no method can take
+            refuse_unsolvable_problem(problem)  # it refuses the terms and domains that no method can take
         common.say_warnings(range_warnings(problem))
     variables = sum(family.size for family in problem.column_families(duals=False))
     constraints = sum(family.size for family in problem.row_names if not family.is_helper)

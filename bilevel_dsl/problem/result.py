@@ -79,6 +79,8 @@ class Result:
         history: A `Progress` for each better point, each iteration, and the bound as it rose.
         cause: Why the problem is infeasible: `conflict`, `unbounded follower` or `coupling`.
         assumed_bound: No point is better than this, if the bounds that `big_m` gave for some rows' duals are true.
+        follower_tolerance: In a nonlinear model, the most that any follower could gain by another answer, in its
+            objective's units. None for other models, and without a point.
     """
 
     status: str
@@ -97,6 +99,7 @@ class Result:
     _marginals: Floats | None = field(default=None, repr=False)  # for each row
     _derived: tuple[Values, ...] = field(default=(), repr=False)  # of what has no column or row
     _settings: Settings | None = field(default=None, repr=False)
+    follower_tolerance: float | None = None
 
     @property
     def verified(self) -> bool:
@@ -196,6 +199,8 @@ class Result:
             content["cause"] = self.cause
         if self.assumed_bound is not None:
             content["assumed_bound"] = self.assumed_bound
+        if self.follower_tolerance is not None:
+            content["follower_tolerance"] = self.follower_tolerance
         content["notes"] = list(self.notes)
         content["iterations"] = [asdict(step) for step in self.iterations]
         return content
@@ -205,11 +210,13 @@ class Result:
         content = self.to_dict()
         if not all(np.isfinite(table.values).all() for table in self._derived):
             content["expressions"] = _finite(content["expressions"])
+        if self._marginals is not None and np.isnan(self._marginals).any():
+            content["marginals"] = _finite(content["marginals"])
         return json.dumps(content, allow_nan=False)
 
 
 def _finite(nested: Any) -> Any:
-    """JSON has no infinity, so an expression without a finite value is null there."""
+    """JSON has no infinity or NaN, so an expression or a marginal without a finite value is null there."""
     if isinstance(nested, dict):
         return {label: _finite(child) for label, child in nested.items()}
     return nested if math.isfinite(nested) else None

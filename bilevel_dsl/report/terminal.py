@@ -55,6 +55,8 @@ def show_result(result: Result) -> None:
     if result.verified or result.bound is not None:
         console.print(f"objective  {figure(result.objective)}")
         console.print(f"bound      {figure(result.bound)}  (gap {percent(result.gap)})")
+    if result.follower_tolerance is not None:
+        console.print(f"tolerance  no follower can gain more than {result.follower_tolerance:.2g}")
     console.print(f"method     {result.method} on {result.solver}, {result.seconds:.2f} s")
     for note in result.notes:
         console.print(Text("note       ") + Text("\n").join(map(_plain, note.split("\n"))), soft_wrap=True)

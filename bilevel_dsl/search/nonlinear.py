@@ -100,4 +100,5 @@ class NonlinearSearch(Ledger):
             _problem=structure.original,
             _point=structure.original.atoms.completed(point * structure.units),
             notes=tuple(notes),
+            follower_tolerance=self._follower_tolerance if structure.blocks else None,
         )

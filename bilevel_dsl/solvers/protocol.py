@@ -107,10 +107,12 @@ class Request:
 
 @dataclass(frozen=True)
 class Caution:
-    """How a solver departs from its defaults. A wrong proof seldom survives a change of either setting."""
+    """How a solver departs from its defaults. A wrong proof seldom survives a change of these settings."""
 
     presolve: bool = True
     tight: bool = False  # the smallest tolerances at which the solver still works well
+    # SCIP's own treatment of quadratic terms. In SCIP 10 it has cut off feasible points, with presolve and without.
+    quadratic_rules: bool = True
 
 
 CAUTIONS = (Caution(presolve=False, tight=True), Caution(presolve=True, tight=True))

@@ -103,6 +103,8 @@ class Scip(Solver):
             parameters["numerics/feastol"] = _TIGHT_TOLERANCE
             parameters["propagating/obbt/dualfeastol"] = _TIGHT_TOLERANCE
             parameters["constraints/nonlinear/tightenlpfeastol"] = False
+        if not self.caution.quadratic_rules:
+            parameters["nlhdlr/quadratic/enabled"] = False
         return parameters
 
     def _users_parameters(self, model: Any, request: Request) -> dict[str, Any]:

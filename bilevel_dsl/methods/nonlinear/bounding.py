@@ -19,8 +19,8 @@ import numpy as np
 
 from bilevel_dsl.analysis.nonlinear.boxes import by_all_rows
 from bilevel_dsl.analysis.nonlinear.programs import in_trial_box, snapped
+from bilevel_dsl.methods.nonlinear.decisions import search_nearby, try_first_decisions
 from bilevel_dsl.methods.nonlinear.lookout import FIRST_NODES, Lookout
-from bilevel_dsl.methods.nonlinear.nearby import search_nearby
 from bilevel_dsl.methods.nonlinear.relaxation import Relaxation
 from bilevel_dsl.methods.nonlinear.separation import cut_for
 from bilevel_dsl.problem.arrays import Floats
@@ -33,7 +33,6 @@ from bilevel_dsl.solvers.protocol import Outcome, Request, Status
 
 _GAP_SHARE = 0.2  # of the gap that is left; a relaxation that will be cut again need not be solved more closely
 _FIRST_GAP = 1e-2  # relative, while there is no gap to take a share of
-_FIRST_POINT_NODES = 100
 _MARGINS = MARGIN * 10.0 ** np.arange(5)
 
 
@@ -77,8 +76,8 @@ class _Loop:
         """End when the gap is closed, or when an iteration that was solved as closely as can be has changed nothing."""
         search = self._search
         self._bound = -math.inf
-        if search.incumbent.point is None:
-            self._first_point()
+        if not search.is_second_run:
+            try_first_decisions(search, self._boxed)
         is_closest = search.is_second_run
         while not search.closes(self._bound):
             value, request = search.value, self._request(is_closest)
@@ -87,9 +86,10 @@ class _Loop:
             search.clock.check()
             if has_cut or search.value < value:
                 continue
-            if request.allowed_gap(0.0) <= search.request().allowed_gap(0.0) and request.gap <= search.request().gap:
-                if point is not None and not search.closes(self._bound):
-                    search_nearby(search, point, self._bound)
+            is_stalled = search.incumbent.point is None or search.value - self._bound > 2 * request.allowed_gap(value)
+            if point is not None and is_stalled:
+                search_nearby(search, point, self._bound)
+            if is_closest:
                 return
             is_closest = True
 
@@ -109,15 +109,6 @@ class _Loop:
             return lookout.has_cut, outcome.point
         has_cut = self._examine(outcome.point) or lookout.has_cut or self._settle_escapes(program, outcome.point)
         return has_cut, outcome.point
-
-    def _first_point(self) -> None:
-        """The leader's own wish is quickly found, and the followers' answer to it is often feasible."""
-        search = self._search
-        point = solve_globally(
-            search.solvers.free.open, self._boxed, Request(gap=_GAP_SHARE, node_limit=_FIRST_POINT_NODES)
-        ).point
-        if point is not None:
-            search.offer_decision(point, has_answers=False)
 
     def _request(self, is_closest: bool) -> Request:
         search = self._search

@@ -17,9 +17,10 @@ from bilevel_dsl.analysis.requirements import needing
 from bilevel_dsl.problem.errors import Diagnostic
 from bilevel_dsl.reformulate.nonlinear.builder import NonlinearBuilder
 from bilevel_dsl.reformulate.nonlinear.fritz_john import add_fritz_john
-from bilevel_dsl.solvers.protocol import CAUTIONS, Request, Status
+from bilevel_dsl.solvers.protocol import Caution, Request, Status
 from bilevel_dsl.solvers.selection import Solvers
 
+_CHECKS = Caution(tight=True), Caution(presolve=False, tight=True, quadratic_rules=False)  # both have to agree
 _NODES = 2000  # a count and not a time, so that results repeat
 
 
@@ -52,7 +53,7 @@ def _qualification(structure: NonlinearStructure, block: Block) -> Qualification
     degenerate = folded(builder.build().with_fixed(np.array([weight]), 0.0))
     if not block.box.is_finite[nonlinear_variables(block.program)].all():
         return Qualification.UNPROVED
-    outcomes = (Solvers(caution=caution).solve(degenerate, Request(node_limit=_NODES)) for caution in CAUTIONS)
+    outcomes = (Solvers(caution=caution).solve(degenerate, Request(node_limit=_NODES)) for caution in _CHECKS)
     return (
         Qualification.SLATER if all(each.status is Status.INFEASIBLE for each in outcomes) else Qualification.UNPROVED
     )

@@ -33,7 +33,7 @@ from bilevel_dsl.solvers.protocol import Outcome, Request, Status
 from bilevel_dsl.solvers.selection import Solvers
 
 # These are relative to `Block.size`.
-FOLLOWER_TOLERANCE = 1e-6  # no answer is better than a verified one by more
+FOLLOWER_TOLERANCE = 1e-6  # of a global solve: its gap, and its tolerance on the objective's row
 _GLOBAL_GAP = 2e-7
 _CERTIFIED = 1e-9  # the gap that the LP may leave
 _TANGENT_ERRORS = (1e-4, 1e-6, 1e-8)  # one after the other, until Newton's method finds the optimum from there
@@ -50,6 +50,7 @@ class Answer:
     value: float
     bound: float
     is_polished: bool
+    error: float  # what the bound itself may be off by, relative to `Block.size`
 
 
 class Follower:
@@ -112,7 +113,7 @@ class Follower:
         bound = self._linearised(point).bound if is_in_box else -math.inf
         value = block.value(point)
         return (
-            Answer(point, value, bound, is_polished=True) if value - bound <= _CERTIFIED * block.size(point) else None
+            Answer(point, value, bound, is_polished=True, error=_CERTIFIED) if value - bound <= _CERTIFIED * block.size(point) else None
         )
 
     def _linearised(self, point: Floats) -> Outcome:
@@ -156,4 +157,4 @@ class Follower:
             best = found
         if not (np.array_equal(boxed.lower, program.lower) and np.array_equal(boxed.upper, program.upper)):
             return self._certified(best) or Status.STOPPED  # the trial box proves nothing
-        return Answer(best, block.value(best), min(outcome.bound, block.value(best)), is_polished)
+        return Answer(best, block.value(best), min(outcome.bound, block.value(best)), is_polished, FOLLOWER_TOLERANCE)

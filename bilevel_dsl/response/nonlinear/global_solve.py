@@ -7,8 +7,12 @@ from bilevel_dsl.analysis.nonlinear.programs import folded, snapped
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.protocol import Caution, Feature, Outcome, Request, Solver, needs
 
-# A wrong proof seldom survives a change of presolve. The third is for when those two disagree, and has another seed.
-RUNS = (Caution(presolve=True, tight=True), Caution(presolve=False, tight=True), Caution(presolve=True, tight=True))
+# A wrong proof seldom survives such a change. The third is for when the first two disagree.
+RUNS = (
+    Caution(tight=True),
+    Caution(presolve=False, tight=True, quadratic_rules=False),
+    Caution(tight=True, quadratic_rules=False),
+)
 
 
 def solve_globally(open_solver: Callable[[set[Feature]], Solver], program: Program, request: Request) -> Outcome:

@@ -9,7 +9,7 @@
                                         + sum over x_j of |df/dx_j (x, y) - df/dx_j (x, y*)| t
 
    A fixed tolerance on f would admit a y that is off by its root. The distance from f(x, y) down to the bound, or
-   `FOLLOWER_TOLERANCE` of f's size if that is more, is the tolerance that the result states.
+   the bound's own error if that is more, is the tolerance that the result states.
 4. The values of `dual(...)` are multipliers of the answer.
 """
 
@@ -113,7 +113,7 @@ class NonlinearVerifier:
                 return
             if not is_as_good(block, own, answer):
                 gains[block.owner] += (block.value(own) - answer.value) / block.weight
-            proved = max(block.value(own) - answer.bound, FOLLOWER_TOLERANCE * block.size(own))
+            proved = max(block.value(own) - answer.bound, answer.error * block.size(own))
             tolerances[block.owner] += proved / block.weight
         for owner in offenders(gains):
             goal = problem.objective_names.family_of(owner).name
