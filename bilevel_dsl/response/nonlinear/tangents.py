@@ -24,7 +24,7 @@ from bilevel_dsl.solvers.protocol import Outcome, Solver, Status
 
 _ROUNDS = 200  # for one solve; far more than convergence takes, unless the LP's own tolerance prevents it
 _INWARD = 1e-6  # of the way to the box's centre, where a root's slope is finite
-_LARGEST = 1e9  # a wider range would only harm the LP
+_LARGEST = 1e9  # a wider range or a steeper tangent would only harm the LP
 
 
 class Tangents:
@@ -91,7 +91,7 @@ class Tangents:
         return bool(added.any() | self._tangents(point + _INWARD * (self._centre - point), at_roots).any())
 
     def _tangents(self, point: Floats, wanted: Mask) -> Mask:
-        """Add those that are finite, and return which."""
+        """Add those that are not too steep, and return which."""
         if not wanted.any():
             return wanted
         program, pieces = self._program, self._pieces.expressions
@@ -99,7 +99,8 @@ class Tangents:
         with np.errstate(all="ignore"):
             slopes = Derivatives(program.atoms, point, self._variables).jacobian(pieces)
             intercept = pieces.evaluate(point) - slopes @ point
-        wanted = wanted & np.isfinite(intercept)
+        row, _, slope = entries(slopes)
+        wanted = wanted & np.isfinite(intercept) & (group_max(row, np.abs(slope), len(wanted), 0.0) < _LARGEST)
         chosen, size = np.flatnonzero(wanted), self._lp.width
         matrix = selector(program.width + chosen, size) - widen(slopes[chosen], size)
         row, _, value = entries(matrix)
