@@ -188,7 +188,9 @@ def test_a_coefficient_is_verified_on_the_followers_own_problem():
     verdict = model.verify({"x": 2, "y": 2, "w": 1})
     assert (verdict.feasible, verdict.decision_value) == (False, close(8))
     assert "only its KKT conditions" in error_of(MODELS["coefficient"][0], method="benders")
-    assert "a follower is integer" in error_of(MODELS["coefficient"][0].replace("var w", "var w integer"))
+    whole = MODELS["coefficient"][0].replace("var w", "var w integer")
+    assert bl.loads(whole).explain()["route"] == ["bounding"]
+    assert "a follower is integer" in error_of(whole, stance="pessimistic")
 
 
 def test_an_objective_variable_is_reported_and_checked():

@@ -92,7 +92,10 @@ def lifted_objective(problem, random):
 REWRITES = (sides_apart, bounds_as_rows, other_units, repeated_rows, idle_column, lifted_objective)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.bl")))
+NONLINEAR = {"contract", "cournot", "traffic"}  # presolve does not see these
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in MODELS.glob("*.bl")} - NONLINEAR))
 def test_a_bundled_model_rewritten_at_random(name):
     data = {"preferences": generators.preferences(6, 9, 1), "pricing": generators.pricing(7, 9, 1)}.get(name)
     model = bl.load(MODELS / f"{name}.bl", generators.quantile(3, 12, 2, 1) if "quantile" in name else data)

@@ -1,13 +1,15 @@
 import functools
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from helpers import MODELS, error_of, toy
 
 import bilevel_dsl as bl
 from bilevel_dsl.report.terminal import show_explanation
-from bilevel_dsl.solve.routes import ROUTES
+from bilevel_dsl.solve.nonlinear.routes import ROUTES as NONLINEAR_ROUTES
+from bilevel_dsl.solve.routes import ROUTES, Step
 from bilevel_dsl.solve.table import METHODS
 
 NAMES = sorted(path.stem for path in MODELS.glob("*.bl"))
@@ -57,7 +59,8 @@ def test_the_json_keeps_its_released_keys_and_accounts_for_every_method(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_route_is_a_row_of_the_table_and_each_printed_step_is_a_valid_command(name, capsys):
     facts = explained(name)
-    (route,) = [route for route in ROUTES if route.condition == facts["route_condition"]]
+    nonlinear = [replace(route, steps=tuple(map(Step, route.steps))) for route in NONLINEAR_ROUTES]
+    (route,) = [route for route in (*ROUTES, *nonlinear) if route.condition == facts["route_condition"]]
     text = printed(facts, capsys)
     assert route.condition in text and route.reason in text
     steps = re.findall(r"step \d: --method (\S+)((?: --option \S+)*)", text)
@@ -75,7 +78,8 @@ def test_a_step_is_printed_with_its_options(capsys):
 
 def test_without_a_route_the_reason_says_what_to_change(capsys):
     text = toy("var x >= 0, <= 3; minimize g: y;", "var y integer >= 0; minimize f: y; c: 2 * y >= x;")
-    facts = bl.loads(text).explain()
+    assert bl.loads(text).explain()["route"] == ["bounding"]
+    facts = bl.loads(text).explain(stance="pessimistic")
     assert facts["route"] == []
     shown = printed(facts, capsys)
     assert all(words in shown for words in ("no exact method", "y is integer", "x is continuous", "Make it integer"))

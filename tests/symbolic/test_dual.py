@@ -46,7 +46,10 @@ def assert_same_dual(model):
 @pytest.mark.parametrize("name", [path.stem for path in sorted(MODELS.glob("*.bl")) if "follower" in path.read_text()])
 def test_bundled_models(name):
     model = bl.load(MODELS / f"{name}.bl")
-    if Structure(model._problem).hessian.nnz:
+    if model._problem.atoms:
+        with pytest.raises(bl.ModelError, match="no stage 'dual', since it is nonlinear"):
+            model.emit("bl", stage="dual")
+    elif Structure(model._problem).hessian.nnz:
         dual = bl.loads(model.emit("bl", stage="dual"))._problem  # Wolfe's, which keeps the follower's variables
         assert dual.objective.products.is_convex and len(dual.objective.products)
     elif "kkt" in model.explain(stance="optimistic")["methods"]:

@@ -113,7 +113,9 @@ class Follower:
         bound = self._linearised(point).bound if is_in_box else -math.inf
         value = block.value(point)
         return (
-            Answer(point, value, bound, is_polished=True, error=_CERTIFIED) if value - bound <= _CERTIFIED * block.size(point) else None
+            Answer(point, value, bound, is_polished=True, error=_CERTIFIED)
+            if value - bound <= _CERTIFIED * block.size(point)
+            else None
         )
 
     def _linearised(self, point: Floats) -> Outcome:

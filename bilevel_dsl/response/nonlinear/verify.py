@@ -8,8 +8,8 @@
        f(x, y) - f(x, y*)  <=  rounding + sum over y_j of |df/dy_j (x, y)| min(t, |y_j - y*_j|)
                                         + sum over x_j of |df/dx_j (x, y) - df/dx_j (x, y*)| t
 
-   A fixed tolerance on f would admit a y that is off by its root. The distance from f(x, y) down to the bound, or
-   the bound's own error if that is more, is the tolerance that the result states.
+   The two sums count up to `_MOST_WORTH`. A fixed tolerance on f would admit a y that is off by its root. The result
+   states the distance from f(x, y) down to the bound, or the bound's own error if that is more.
 4. The values of `dual(...)` are multipliers of the answer.
 """
 
@@ -29,6 +29,8 @@ from bilevel_dsl.response.verify import offenders
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
 
+_MOST_WORTH = 10 * ABSOLUTE  # of f's size; beside a root of zero, a slope says nothing about a step of that length
+
 
 def is_as_good(block: Block, point: Floats, answer: Answer) -> bool:
     """The test of check 3."""
@@ -46,7 +48,7 @@ def is_as_good(block: Block, point: Floats, answer: Answer) -> bool:
         )
         by_own = np.abs(here) * np.minimum(ABSOLUTE, np.abs(point - answer.point))
         worth = np.where(block.own, by_own, np.abs(here - there) * ABSOLUTE)
-    return bool(gain <= allowed + worth[np.isfinite(worth)].sum())
+    return bool(gain <= allowed + min(worth[np.isfinite(worth)].sum(), _MOST_WORTH * block.size(point)))
 
 
 class NonlinearVerifier:

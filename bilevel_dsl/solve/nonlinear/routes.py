@@ -11,8 +11,10 @@ from bilevel_dsl.analysis.intervals import expression_range
 from bilevel_dsl.analysis.nonlinear import requirements as needs
 from bilevel_dsl.analysis.nonlinear.programs import box_of, in_trial_box, snapped
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
-from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.analysis.requirements import needing
+from bilevel_dsl.problem.arrays import Floats, mask_of
 from bilevel_dsl.problem.errors import Diagnostic, ModelError
+from bilevel_dsl.problem.names import first_offender
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.reformulate.nonlinear.qualification import qualified
 from bilevel_dsl.response.nonlinear.global_solve import solve_globally
@@ -91,10 +93,20 @@ def obstacle(name: str, structure: NonlinearStructure) -> Diagnostic | None:
     """What stands in the way of any method of either table."""
     if name in METHODS:
         return METHODS[name].obstacle(structure)
-    reason = needs.convex_followers(structure)
-    if reason is None:
-        return Diagnostic("it needs a model of degree two at most, with linear rows in the followers")
-    return Diagnostic(reason.message.replace("convex followers", "linear or convex quadratic followers"), reason.span)
+    is_convex_or_integer = all(block.shape.is_convex for block in structure.blocks)
+    reason = None if is_convex_or_integer else needs.convex_followers(structure)
+    return reason or needing(
+        "a model of degree two at most, with linear rows in the followers", _nonlinear_part(structure)
+    )
+
+
+def _nonlinear_part(structure: NonlinearStructure) -> Diagnostic | None:
+    problem = structure.problem
+    if problem.atoms:
+        term = problem.column_names.family_of(int(problem.atoms.columns[0]))
+        return Diagnostic(f"this one has {term.name}", term.span)
+    products = mask_of(problem.rows.products.row, problem.height)
+    return first_offender(products, problem.row_names, "{} multiplies variables") or Diagnostic("this one is not")
 
 
 def require_fit(structure: NonlinearStructure, options: Options) -> None:
