@@ -62,11 +62,10 @@ def _define_atoms(model: Any, atoms: Atoms, columns: list[Any]) -> None:
         model.addConstr(argument == linear + _quadratic(arguments.products.select(products), columns))
         column, kind = columns[atoms.columns[atom]], Function(functions.kind[atom])
         if kind is not Function.POWER:
-            model.addGenConstrNL(column, getattr(gurobipy.nlfunc, kind.name.lower())(argument))
-        elif functions.exponent[atom] in (1, 2):
-            model.addConstr(column == (argument if functions.exponent[atom] == 1 else argument * argument))
+            model.addConstr(column == getattr(gurobipy.nlfunc, kind.name.lower())(argument))
         else:
-            model.addGenConstrNL(column, argument ** float(functions.exponent[atom]))
+            exponent = float(functions.exponent[atom])
+            model.addConstr(column == (argument if exponent == 1 else argument**exponent))
 
 
 def update_lp(model: Any, program: Program, constraints: OneSided) -> None:

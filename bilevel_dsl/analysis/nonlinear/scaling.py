@@ -27,8 +27,8 @@ _BOUND = 0.1
 _UNIT = 0.01
 _ACCURACY = 1e-6
 # In powers of two: what is this near to one is left as the user wrote it.
-_NEAR_UNIT = 4
-_NEAR_ARGUMENT = 6
+_NEAR_UNIT = 3
+_NEAR_POWER = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +72,12 @@ def _balancing(expressions: Expressions) -> Floats:
 def _with_atom_units(problem: Problem, units: Floats) -> tuple[Floats, Floats]:
     """Return the units of all columns, and the size s that is drawn out of each argument: (s a)^p = s^p a^p."""
     atoms, units = problem.atoms, units.copy()
-    sizes = np.ones(len(atoms))
+    sizes, degree = np.ones(len(atoms)), np.maximum(np.abs(atoms.functions.exponent), 2.0)
     for _ in range(atoms.depth):
         terms = _in_units(atoms.argument, units).terms
         largest = group_max(terms.row, np.abs(terms.value), len(atoms), 0.0)
         power = np.round(np.log2(np.where(largest > 0, largest, 1.0)))
-        sizes = np.where(atoms.functions.is_power & (np.abs(power) > _NEAR_ARGUMENT), 2.0**power, 1.0)
+        sizes = np.where(atoms.functions.is_power & (np.abs(power) * degree > _NEAR_POWER), 2.0**power, 1.0)
         units[atoms.columns] = sizes**atoms.functions.exponent
     return units, sizes
 

@@ -36,6 +36,8 @@ from bilevel_dsl.solvers.selection import Solvers
 FOLLOWER_TOLERANCE = 1e-6  # of a global solve: its gap, and its tolerance on the objective's row
 _GLOBAL_GAP = 2e-7
 _CERTIFIED = 1e-9  # the gap that the LP may leave
+_STATIONARY = 1e-5  # and the gap up to which its duals count as multipliers
+_WIDENING = 1e-3
 _TANGENT_ERRORS = (1e-4, 1e-6, 1e-8)  # one after the other, until Newton's method finds the optimum from there
 # By breaking rows within its tolerance, a solver's answer can be better than any true one: by up to the root of that
 # tolerance where the rows have no multipliers.
@@ -128,7 +130,7 @@ class Follower:
             shift = 0.0 if self._is_linear else program.bodies.evaluate(point) - matrix @ point
         if not (np.isfinite(cost).all() and np.isfinite(shift).all()):
             return Outcome(Status.STOPPED)
-        box = Range(program.lower, program.upper).within(block.box.padded())
+        box = Range(program.lower, program.upper).within(Range(block.box.low - _WIDENING, block.box.high + _WIDENING))
         lp = plain_program(cost, *box, Rows(matrix, program.row_lower - shift, program.row_upper - shift))
         lp = replace(held(lp, ~block.continuous, point), constant=block.value(point) - cost @ point)
         return self._lp_solver.solve(lp)
@@ -136,7 +138,7 @@ class Follower:
     def duals(self, point: Floats) -> Floats:
         """Return the rows' multipliers at an optimal answer, or NaN if it has none."""
         outcome = self._linearised(point)
-        if outcome.duals is None or self.block.value(point) - outcome.bound > _POLISH_LOSS * self.block.size(point):
+        if outcome.duals is None or self.block.value(point) - outcome.bound > _STATIONARY * self.block.size(point):
             return np.full(self.block.program.height, np.nan)
         return outcome.duals
 

@@ -24,6 +24,7 @@ from bilevel_dsl.solvers.protocol import Outcome, Solver, Status
 
 _ROUNDS = 200  # for one solve; far more than convergence takes, unless the LP's own tolerance prevents it
 _INWARD = 1e-6  # of the way to the box's centre, where a root's slope is finite
+_HALVINGS = 30  # of the way from the point of the box that is nearest zero
 _LARGEST = 1e9  # a wider range or a steeper tangent would only harm the LP
 
 
@@ -49,7 +50,7 @@ class Tangents:
         upper = np.r_[np.where(self._variables, program.upper, 0.0), np.where(high < _LARGEST, high, np.inf)]
         rows = Rows(matrix[:-1], program.row_lower, program.row_upper)
         self._lp = replace(plain_program(matrix[[-1]].toarray()[0], lower, upper, rows), constant=program.constant)
-        least = np.clip(0.0, program.lower, program.upper)
+        self._mildest = least = np.clip(0.0, program.lower, program.upper)
         with np.errstate(invalid="ignore"):
             self._centre = np.where(
                 np.isfinite(program.upper - program.lower), (program.lower + program.upper) / 2, least
@@ -85,10 +86,15 @@ class Tangents:
         return outcome
 
     def _add(self, point: Floats, wanted: Mask) -> bool:
-        """Add the wanted pieces' tangents at the point. Return whether there were any."""
-        added = self._tangents(point, wanted)
-        at_roots = wanted & ~added
-        return bool(added.any() | self._tangents(point + _INWARD * (self._centre - point), at_roots).any())
+        """Add the wanted pieces' tangents at the point, or where that is too steep, on the way to a milder one.
+
+        Return whether there were any.
+        """
+        left = wanted
+        inward = point + _INWARD * (self._centre - point)
+        for at in (point, *(self._mildest + (inward - self._mildest) / 2**step for step in range(_HALVINGS))):
+            left = left & ~self._tangents(at, left)
+        return bool((wanted & ~left).any())
 
     def _tangents(self, point: Floats, wanted: Mask) -> Mask:
         """Add those that are not too steep, and return which."""
