@@ -14,6 +14,7 @@ from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.result import Verdict
 from bilevel_dsl.response.completion import Response, snapped
 from bilevel_dsl.response.verify import Verifier
+from bilevel_dsl.solve.routes import needs_bounding
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
 
@@ -29,6 +30,8 @@ def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> 
         return _judge_nonlinear(problem, given, other_faults)
     _require_values(problem, mask_of(coefficient_columns(problem), problem.width), known)
     structure = analyse(frozen(problem, given))
+    if needs_bounding(structure):
+        return _judge_nonlinear(problem, given, other_faults)  # as it was solved, with its finer tolerance on rows
     problem = structure.problem
     _require_values(problem, structure.linking, known)
     response = Response(structure, Solvers())

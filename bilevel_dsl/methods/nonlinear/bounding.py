@@ -8,8 +8,8 @@ The relaxation starts with the Fritz John conditions, so only stationary points 
 For convex followers with a constraint qualification there are none, and no cut is needed: that is `--method kkt`.
 
 The relaxation's point may escape a cut by a row that is only tight. It is then a limit of feasible points, or no point
-of the problem is near it. So the same choice of escapes is solved with a margin. In the first case that gives a point
-beside the limit. In the second it is infeasible, and the choice is forbidden.
+of the problem is near it. So the same picks are solved with a margin. In the first case that gives a point beside the
+limit. In the second it is infeasible, and from then on the relaxation asks for a witness that has the margin.
 """
 
 import math
@@ -141,24 +141,23 @@ class _Loop:
     def _settle_escapes(self, program: Program, relaxed: Floats) -> bool:
         """The last paragraph of the heading. Return whether the relaxation has changed."""
         search, relaxation = self._search, self._relaxation
-        for choice in relaxation.choices(program, relaxed):
-            for margin in _MARGINS:
-                if search.closes(self._bound):
-                    return False
-                outcome = self._solve(relaxation.strictly(program, relaxed, choice, margin))
-                if outcome.status is Status.INFEASIBLE and margin == MARGIN:
-                    relaxation.forbid(relaxed, choice)
-                    return True
-                if outcome.point is None:
-                    break
-                value = search.value
-                has_cut = self._examine(outcome.point)
-                if search.value < value:
-                    search.is_beside_limit = True
-                if has_cut:
-                    return True
-                if search.closes(program.value(outcome.point)):
-                    break
+        for margin in _MARGINS if relaxation.only_just_escapes(program, relaxed) else ():
+            if search.closes(self._bound):
+                break
+            strict = relaxation.strictly(relaxed, margin)
+            outcome = self._solve(strict)
+            if outcome.status is Status.INFEASIBLE and not relaxation.needs_witness:
+                relaxation.needs_witness = True
+                return True
+            if outcome.point is None:
+                break
+            value = search.value
+            has_cut = self._examine(outcome.point)
+            search.is_beside_limit |= search.value < value
+            if has_cut:
+                return True
+            if search.closes(strict.value(outcome.point)):
+                break
         return False
 
     def _solve(self, program: Program) -> Outcome:

@@ -6,8 +6,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.intervals import Range
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
-from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask
-from bilevel_dsl.problem.expressions import Expressions
+from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sparse
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.nonlinear.builder import NonlinearBuilder
 from bilevel_dsl.reformulate.nonlinear.fritz_john import add_fritz_john, add_second_order
@@ -27,6 +26,7 @@ class Relaxation:
             if block.continuous.any():
                 add_fritz_john(self._builder, structure, block)
                 add_second_order(self._builder, block)
+        self.needs_witness = False
         self._known: set[bytes] = set()
         # For each alternative of each cut, as in `Cut`.
         self._picks: Ints = NO_INTS
@@ -34,7 +34,16 @@ class Relaxation:
         self._sizes: Floats = NO_FLOATS
 
     def program(self) -> Program:
-        return self._builder.build()
+        """With `needs_witness`, a second point must have the same integers and picks, and take each escape by a margin.
+
+        A bilevel feasible point is its own witness. A point on the edge of an empty set has none.
+        """
+        program = self._builder.build()
+        if not self.needs_witness:
+            return program
+        builder = NonlinearBuilder(program)
+        builder.add_copy(self._with_margin(program, MARGIN), shared=program.integer)
+        return builder.build()
 
     def add(self, cut: ValueCut) -> bool:
         """Add the cut, unless it is tight and there already. Return whether it was added."""
@@ -48,30 +57,17 @@ class Relaxation:
             self._sizes = np.r_[self._sizes, added.sizes]
         return True
 
-    # A *choice* is a mask of the alternatives, which holds some of those that a point of the program has picked.
-
-    def choices(self, program: Program, point: Floats) -> list[Mask]:
-        """If the point only just takes some escapes, return those, and then all its picks."""
-        picked = point[self._picks] > 0.5
+    def only_just_escapes(self, program: Program, point: Floats) -> bool:
+        """Whether a point of the program picks an escape that is tight and not broken."""
         slack = program.bodies.evaluate(point)[self._rows] - program.row_lower[self._rows]
-        barely = picked & (slack < MARGIN * self._sizes)
-        return [barely, picked] if barely.any() else []
+        return bool(((point[self._picks] > 0.5) & (slack < MARGIN * self._sizes)).any())
 
-    def strictly(self, program: Program, point: Floats, choice: Mask, margin: float) -> Program:
-        """Return the program with this choice and the point's integers, and with a margin on each chosen escape."""
-        lower = program.row_lower.copy()
-        lower[self._rows[choice]] += margin * self._sizes[choice]
-        integers = np.flatnonzero(self._structure.problem.integer)
-        fixed = np.r_[self._picks[choice], integers]
-        return replace(program, row_lower=lower).with_fixed(fixed, point[fixed])
+    def strictly(self, point: Floats, margin: float) -> Program:
+        """Return the relaxation with the point's picks and the problem's integers, and a margin on each escape."""
+        fixed = np.r_[self._picks, np.flatnonzero(self._structure.problem.integer)]
+        return self._with_margin(self._builder.build(), margin).with_fixed(fixed, point[fixed])
 
-    def forbid(self, point: Floats, choice: Mask) -> None:
-        """Require that one of the chosen alternatives is not picked, or that some integer differs from the point's."""
-        builder, integers = self._builder, np.flatnonzero(self._structure.problem.integer)
-        lower = np.r_[self._picks[choice], integers[point[integers] > self.box.low[integers]]]
-        higher = integers[point[integers] < self.box.high[integers]]
-        moves = (
-            builder.columns(lower).negated().plus(point[lower] - 1),
-            builder.columns(higher).plus(-point[higher] - 1),
+    def _with_margin(self, program: Program, margin: float) -> Program:
+        return replace(
+            program, matrix=program.matrix - sparse(self._rows, self._picks, margin * self._sizes, program.matrix.shape)
         )
-        builder.add_either(Expressions.stacked(moves, builder.width))

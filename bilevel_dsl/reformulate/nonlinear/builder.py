@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.analysis.intervals import Range, expression_range, with_atoms
-from bilevel_dsl.problem.arrays import Floats, Ints, widen
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask, widen
 from bilevel_dsl.problem.atoms import Atoms, Function, Functions
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.builder import Builder
@@ -123,6 +123,14 @@ class NonlinearBuilder(Builder):
         self.add_sides(capped, -np.inf, deepest[is_bounded])
         self.add_sides(self.columns(picks).gathered(np.zeros(count, np.int64), 1), 1.0, 1.0)
         return picks, rows
+
+    def add_copy(self, program: Program, shared: Mask) -> None:
+        """Add the rows, pairs and atoms of a program once more, on new columns but for the `shared` ones."""
+        place = np.arange(program.width)
+        place[~shared] = self.add_columns(int((~shared).sum()), program.lower[~shared], program.upper[~shared], "copy")
+        self._atoms = Atoms.join([self._atoms, program.atoms.renumbered(place, self.width)], self.width)
+        self.add_sides(program.bodies.renumbered(place, self.width), program.row_lower, program.row_upper)
+        self._add_sos1(*place[program.sos1].T)
 
     def build(self) -> Program:
         return replace(super().build(), atoms=self.atoms)
