@@ -81,6 +81,7 @@ class Request:
     cutoff: float = math.inf  # only points below it are wanted
     node_limit: int | None = None
     heuristics: bool = True  # not worth their time under a cutoff that is probably the optimum
+    integer_cuts: bool = True  # SCIP's; on a program of disjunctions they take ten times as long as the tree
     want_ray: bool = False  # a Farkas ray, should an LP be infeasible
     on_point: Callable[[Floats], object] | None = None  # called with each new incumbent of the solver
     on_bound: Callable[[float], object] | None = None  # called with the lower bound as the search goes

@@ -26,7 +26,8 @@ _STATUSES = {
     "unbounded": Status.UNBOUNDED,
     "inforunbd": Status.AMBIGUOUS,
 }
-_NO_LIMIT = -1
+_NO_LIMIT = _NEVER = -1
+_INTEGER_CUTS = ("aggregation", "gomory", "zerohalf", "mixing", "impliedbounds", "disjunctive")
 # On trouble SCIP asks SoPlex for a thousandth of this, and below 1e-10 SoPlex floods the terminal with warnings.
 _TIGHT_TOLERANCE = 1.001e-7
 
@@ -103,6 +104,8 @@ class Scip(Solver):
             parameters["numerics/feastol"] = _TIGHT_TOLERANCE
             parameters["propagating/obbt/dualfeastol"] = _TIGHT_TOLERANCE
             parameters["constraints/nonlinear/tightenlpfeastol"] = False
+        if not request.integer_cuts:
+            parameters |= {f"separating/{name}/freq": _NEVER for name in _INTEGER_CUTS}
         if not self.caution.quadratic_rules:
             parameters["nlhdlr/quadratic/enabled"] = False
         return parameters

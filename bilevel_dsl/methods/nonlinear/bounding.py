@@ -112,7 +112,7 @@ class _Loop:
 
     def _request(self, is_closest: bool) -> Request:
         search = self._search
-        request = search.request(cutoff=search.cutoff)
+        request = search.request(cutoff=search.cutoff, integer_cuts=False)
         left = search.value - self._bound
         if is_closest:
             return request

@@ -22,13 +22,14 @@ def try_first_decisions(search: NonlinearSearch, boxed: Program) -> None:
     if wish is None:
         return
     search.offer_decision(wish, has_answers=False)
-    drawn = search.structure.linking & ~search.structure.follower_columns & np.isfinite(boxed.upper - boxed.lower)
+    span = boxed.upper - boxed.lower
+    drawn = search.structure.linking & ~search.structure.follower_columns & np.isfinite(span)
     random = np.random.default_rng(search.options.seed)
     for _ in range(min(_DRAWS, _DRAWN_BLOCKS // len(search.structure.blocks)) if drawn.any() else 0):
         if search.finished:
             return
         decision = wish.copy()
-        decision[drawn] = random.uniform(boxed.lower[drawn], boxed.upper[drawn])
+        decision[drawn] = boxed.lower[drawn] + random.random(drawn.sum()) * span[drawn]
         search.offer_decision(snapped(boxed, decision), has_answers=False)
 
 
