@@ -36,7 +36,9 @@ GENERATED = {
     "quantile_b_prime": ("quantile", 8, 300, 2),
     "retail": ("retail", 40, 30),
     "roads": ("roads", 10, 50),
+    "traffic": ("roads", 10, 50),
 }
+REPEATED = ("bidding", "moore_bard", "tolls", "tuy", "wen_yang")  # these have no data to enlarge
 
 
 def repeated(text: str) -> str:
@@ -81,7 +83,7 @@ def figure(value: float | None) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=sorted(path.stem for path in (ROOT / "models").glob("*.bl")))
+    parser.add_argument("models", nargs="*", default=sorted([*GENERATED, *REPEATED]))
     parser.add_argument("--limit", type=float, default=5)
     parser.add_argument("--no-baseline", action="store_true")
     arguments = parser.parse_args()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilevel_dsl.problem.arrays import Floats, Ints, Mask, sparse
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask, group_sum, sparse
 from bilevel_dsl.problem.atoms import Atoms, Function, Functions
 from bilevel_dsl.problem.expressions import Expressions
 
@@ -40,6 +40,8 @@ class Range(NamedTuple):
         return Range(self.low + other.low, self.high + other.high)
 
     def summed(self, group: Ints, count: int) -> "Range":
+        if self.low.ndim == 1:
+            return Range(group_sum(group, self.low, count), group_sum(group, self.high, count))
         members = sparse(group, np.arange(len(group)), np.ones(len(group)), (count, len(group)))
         return Range(members @ self.low, members @ self.high)
 

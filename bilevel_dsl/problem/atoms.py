@@ -47,11 +47,11 @@ class Functions:
     def at(self, positions: Ints | Mask) -> "Functions":
         return Functions(self.kind[positions], self.exponent[positions])
 
-    @property
+    @cached_property
     def is_power(self) -> Mask:
         return self.kind == Function.POWER
 
-    @property
+    @cached_property
     def needs_sign(self) -> Mask:
         """Which have no value at a negative number."""
         return (self.kind == Function.LOG) | (self.is_power & (self.exponent != np.round(self.exponent)))

@@ -61,7 +61,7 @@ class NonlinearSearch(Ledger):
     def runs(self, *, by_lps: bool = False) -> Iterator[None]:
         """Yield once for each differently configured run of a method, until two have proved the same.
 
-        It ends early if a run stops short of a proof. Until two agree, the status is at best `feasible`. One run
+        It ends early if the first stops short of a proof. Until two agree, the status is at best `feasible`. One run
         is enough for an optimum that was proved `by_lps`, with no global solver in the followers' answers either.
         """
         solvers, self.restricted = self.solvers, True
@@ -77,7 +77,7 @@ class NonlinearSearch(Ledger):
             if is_confirmed and self.closes(self.audited_bound):
                 self.restricted = False
                 break
-            if not self.finished:
+            if not number and not self.finished:
                 break
         self.solvers = solvers
 

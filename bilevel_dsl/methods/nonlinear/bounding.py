@@ -56,7 +56,7 @@ def _run(search: NonlinearSearch, *, with_cuts: bool) -> None:
     loop = _Loop(search, program, with_cuts=with_cuts, proves=True)
     for _ in search.runs():
         loop.run()
-    if not search.closes(search.bound):
+    if not search.closes(max(search.proof.claims)):
         advice = "Allow a wider --gap" if with_cuts else "Allow a wider --gap, or use --method bounding"
         search.note(f"not proved optimal: the solver's tolerance keeps the bound from rising further. {advice}")
 

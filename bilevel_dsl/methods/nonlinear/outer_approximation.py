@@ -4,24 +4,29 @@ A node is a box of decisions. Its bound is that of the high-point relaxation, wi
 (response/nonlinear/tangents.py). In road design that is the system optimum (LeBlanc, 1975). A single decision is worth
 what its completion gives, once each follower is solved and proved optimal by its linearisation.
 
-The node with the least bound comes first, but for a dive to the first point.
+The node with the least bound comes first. Points come from rounding, until there is one, and from a local search
+that takes turns with the tree.
 """
 
 import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
 
 from bilevel_dsl.analysis.intervals import Range
+from bilevel_dsl.methods.nonlinear.moves import Moves
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.response.nonlinear.completion import Reply
 from bilevel_dsl.response.nonlinear.tangents import Tangents
+from bilevel_dsl.search.ledger import Incumbent
 from bilevel_dsl.search.nonlinear import NonlinearSearch
 from bilevel_dsl.solvers.protocol import Status
 
 _NODE_ERROR = 1e-3  # of the tangents; the relaxation itself is off by more
+_NODES_PER_MOVE = 8
 _WHOLE = 1e-6
 
 
@@ -46,24 +51,40 @@ class _Tree:
         self._numbers = count()
         self._open = [_Node(-math.inf, next(self._numbers), Range(program.lower, program.upper).at(self._linking))]
         self._closed = math.inf  # the least bound of the nodes that are done with
+        self._worths: dict[bytes, float] = {}
+        self._moves = Moves(structure, search.solvers)
+        self._centre: Incumbent | None = None
+        self._neighbours: Iterator[Floats] = iter(())
 
     def run(self) -> None:
         search = self._search
-        while self._open and not search.closes(self._open[0].bound):
-            node: _Node | None = heapq.heappop(self._open)
-            while node is not None:
-                children = self._children(node)
-                node = children.pop(0) if children and search.incumbent.point is None else None
-                for child in children:
-                    heapq.heappush(self._open, child)
+        for number in count(1):
+            if not self._open or search.closes(self._open[0].bound):
+                break
+            for child in self._children(heapq.heappop(self._open)):
+                heapq.heappush(self._open, child)
             self._claim()
-        self._claim()
+            if number % _NODES_PER_MOVE == 0:
+                self._try_neighbour()
+
+    def _try_neighbour(self) -> None:
+        """One step of a local search from the incumbent."""
+        incumbent = self._search.incumbent
+        if incumbent is not self._centre and incumbent.point is not None:
+            self._centre, self._neighbours = incumbent, self._moves.neighbours(incumbent.point[self._linking])
+        decision = next((each for each in self._neighbours if _key(each) not in self._worths), None)
+        if decision is not None:
+            bound = self._tangents.solve(self._linking, decision, decision, _NODE_ERROR, self._search.cutoff).bound
+            if not self._search.closes(bound):
+                self._worth(decision)
+            else:
+                self._worths[_key(decision)] = bound
 
     def _claim(self) -> None:
         self._search.raise_bound(min(self._closed, self._open[0].bound if self._open else math.inf))
 
     def _children(self, node: _Node) -> list[_Node]:
-        """Bound the node. Return its two parts, with the one nearer the relaxation's point first, or none."""
+        """Bound the node. Return its two parts, or none."""
         search, (low, high) = self._search, node.box
         outcome = self._tangents.solve(self._linking, low, high, _NODE_ERROR, search.cutoff)
         bound = max(node.bound, outcome.bound)
@@ -74,6 +95,8 @@ class _Tree:
             self._closed = min(self._closed, max(bound, self._worth(low)))
             return []
         value = (low + high) / 2 if outcome.point is None else outcome.point[self._linking]
+        if search.incumbent.point is None and (decision := self._moves.rounded(value)) is not None:
+            self._worth(decision)
         fraction = np.abs(value - np.round(value))
         # At a whole point, a variable that has left its lower bound is the likelier to matter.
         score = np.where(fraction > _WHOLE, 2 + fraction, value > low + _WHOLE)
@@ -81,10 +104,14 @@ class _Tree:
         edge = min(math.floor(value[column] + _WHOLE), high[column] - 1)
         down, up = node.box.copy(), node.box.copy()
         down.high[column], up.low[column] = edge, edge + 1
-        boxes = (up, down) if value[column] > edge + 0.5 else (down, up)
-        return [_Node(bound, next(self._numbers), box) for box in boxes]
+        return [_Node(bound, next(self._numbers), box) for box in (up, down)]
 
     def _worth(self, decision: Floats) -> float:
+        if _key(decision) not in self._worths:
+            self._worths[_key(decision)] = self._settled(decision)
+        return self._worths[_key(decision)]
+
+    def _settled(self, decision: Floats) -> float:
         """Offer the decision's points, and return a bound on them."""
         search, program = self._search, self._search.structure.program
         point = np.clip(0.0, program.lower, program.upper)
@@ -97,3 +124,7 @@ class _Tree:
             search.offer(reply.point)
         search.end_iteration()
         return bound
+
+
+def _key(decision: Floats) -> bytes:
+    return (decision + 0.0).tobytes()  # adding zero turns -0.0 into 0.0

@@ -17,15 +17,17 @@ import numpy as np
 
 from bilevel_dsl.analysis.nonlinear.blocks import Block
 from bilevel_dsl.analysis.nonlinear.derivatives import Derivatives
-from bilevel_dsl.analysis.nonlinear.programs import held, in_trial_box, snapped
+from bilevel_dsl.analysis.nonlinear.programs import columns_in, held, in_trial_box, snapped, variables_of, violations
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, as_row, entries, group_max, sparse, stack
+from bilevel_dsl.problem.bilevel import DUAL, LEADER
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.nonlinear.builder import NonlinearBuilder
 from bilevel_dsl.response.nonlinear.follower import Answer, Follower
 from bilevel_dsl.response.nonlinear.global_solve import solve_globally
 from bilevel_dsl.response.nonlinear.verify import is_as_good
+from bilevel_dsl.response.tolerances import ABSOLUTE
 from bilevel_dsl.solvers.protocol import Feature, Request, Solver, Status
 from bilevel_dsl.solvers.selection import Solvers
 
@@ -50,6 +52,9 @@ class Completion:
         self.followers = [Follower(block, solvers) for block in structure.blocks]
         self._earlier: list[list[Floats]] = [[] for _ in structure.blocks]
         self._features: set[Feature] = set()  # that some completion has needed
+        program, leaders_rows = structure.program, np.flatnonzero(structure.problem.row_owner == LEADER)
+        in_use = columns_in(program.objective) | columns_in(program.bodies.at(leaders_rows))
+        self._leaders_variables = program.atoms.needed_for(in_use) & variables_of(program)
 
     @property
     def used_global_solver(self) -> bool:
@@ -86,7 +91,12 @@ class Completion:
         The bound is valid if every block is convex. `hold` marks further variables that stay as they are.
         """
         structure, point = self._structure, reply.point
-        program = self._restricted(reply, structure.linking | hold)
+        fixed = structure.linking | hold | self._settled_answers(point)
+        if not (self._leaders_variables & ~fixed).any():
+            is_allowed = (violations(structure.program, point) <= ABSOLUTE).all()
+            if is_allowed and not len(structure.problem.complements):
+                return point, structure.problem.value(point)
+        program = self._restricted(point, fixed)
         unboxed = structure.unboxed(program)
         outcome = solve_globally(self._open, in_trial_box(program, unboxed), request)
         self._solvers.clock.check()
@@ -100,19 +110,22 @@ class Completion:
                 best[block.columns[block.own]] = moved[block.own]
         return snapped(structure.declared, best), bound
 
-    def _restricted(self, reply: Reply, fixed: Mask) -> Program:
-        structure, point = self._structure, reply.point
+    def _settled_answers(self, point: Floats) -> Mask:
+        """Return the duals, and the followers' variables that stay as they are among their optimal answers."""
+        settled = self._structure.problem.column_owner == DUAL
+        for block in self._structure.blocks:
+            own = _strictly_convex_variables(block, point[block.columns]) if block.is_convex else block.own
+            settled[block.columns[own]] = True
+        return settled
+
+    def _restricted(self, point: Floats, fixed: Mask) -> Program:
+        structure = self._structure
         builder = NonlinearBuilder(structure.program)
         builder.add_complements(structure.problem)
         fixed = fixed.copy()
-        fixed[structure.problem.dual_columns] = True
         for follower in self.followers:
-            block = follower.block
-            if block.is_convex:
-                fixed[block.columns[_strictly_convex_variables(block, point[block.columns])]] = True
+            if not fixed[follower.block.columns[follower.block.own]].all():
                 self._add_face(builder, follower, point, fixed)
-            else:
-                fixed[block.columns[block.own]] = True
         program = builder.build()
         padding = program.width - len(point)
         return held(program, np.pad(fixed, (0, padding)), np.pad(point, (0, padding)))
