@@ -195,7 +195,7 @@ class Model:
             path: A file to write the text to. ``"mibs"`` needs one, and writes its aux file beside it.
             stage: ``"original"``, ``"dual"``, ``"kkt"``, ``"strong-duality"``, ``"joined-dual"``, ``"milp"``,
                 ``"master"`` or ``"subproblem"``. The default is ``"milp"`` for lp, mps and pyomo, and otherwise
-                ``"original"``.
+                ``"original"``. For a nonlinear model, pyomo's is ``"kkt"``.
             method: The method whose reformulation is wanted: ``"kkt"``, ``"strong-duality"``, ``"joined-dual"`` or
                 ``"benders"``. With ``"pyomo"`` and no stage, ``"benders"`` gives a script that runs the loop.
 
