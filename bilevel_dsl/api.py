@@ -237,11 +237,11 @@ class Model:
 
         return notebook_latex(self._instance.model) if isinstance(self._instance, Instance) else None
 
-    def to_pyomo(self, stage: str = "milp") -> Any:
+    def to_pyomo(self, stage: str | None = None) -> Any:
         """Build one stage of the model in Pyomo.
 
         Args:
-            stage: One of the stages that `emit` takes.
+            stage: One of the stages that `emit` takes. The default is ``"milp"``, or ``"kkt"`` for a nonlinear model.
 
         Returns:
             The ``ConcreteModel`` that ``build_model()`` returns in the script from ``emit("pyomo")``.
