@@ -16,11 +16,15 @@ docs: $(VENV)/.installed-dev
 	$(VENV)/bin/sphinx-build -q -W docs site
 
 # Each dependency at the minimum that pyproject.toml states. Not gurobipy: an old release's own licence has expired.
-test-oldest:
+test-oldest: $(VENV)-oldest/.installed
+	$(VENV)-oldest/bin/pytest -q -n auto tests/solvers tests/truth/test_known_answers.py tests/response tests/data \
+	  tests/cli/test_commands.py tests/analysis/nonlinear tests/methods/nonlinear/test_bounding.py
+
+$(VENV)-oldest/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)-oldest
 	sed -n '/^dependencies/,/^]/p' pyproject.toml | grep -oE '"[a-z0-9-]+>=[0-9.]+"' | tr -d '"' | sed 's/>=/==/' > $(VENV)-oldest/pins.txt
 	$(VENV)-oldest/bin/pip install -q -c $(VENV)-oldest/pins.txt -e ".[gurobi]" pytest pytest-timeout pytest-xdist xlwt
-	$(VENV)-oldest/bin/pytest -q -n auto tests/solvers tests/truth/test_known_answers.py tests/response tests/data tests/cli
+	touch $@
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bilevel_dsl.analysis.nonlinear.programs import snapped
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
-from bilevel_dsl.problem.arrays import Floats, Mask
+from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Result
@@ -45,15 +45,13 @@ class NonlinearSearch(Ledger):
         self._accept(Incumbent(self.problem.value(point), point, marginals))
         return True
 
-    def offer_decision(self, point: Floats, hold: Mask | bool = False, *, has_answers: bool = True) -> Reply | Status:
+    def offer_decision(self, point: Floats, *, has_answers: bool = True) -> Reply | Status:
         """Let the followers answer, and offer that point and the leader's best completion of it."""
         reply = self.completion.reply(point, has_answers=has_answers)
         if isinstance(reply, Reply):
             self.offer(reply.point)
             if not self.closes(self.problem.value(point)) or not has_answers:
-                best, _ = self.completion.best(
-                    reply, self.request(cutoff=self.cutoff, node_limit=_COMPLETION_NODES), hold
-                )
+                best, _ = self.completion.best(reply, self.request(cutoff=self.cutoff, node_limit=_COMPLETION_NODES))
                 if best is not None:
                     self.offer(best)
         return reply

@@ -14,7 +14,7 @@ from language.faulty_models import assert_refused, leader
         (leader("minimize g: inf * x(1);"), ["infinite"]),
         (leader("minimize g: sqrt(-1) * x(1);"), ["has no value"]),
         (leader("minimize g: x(1); k: x(1) >= inf;"), ["would have to be infinite"]),
-        (leader("minimize g: sqrt(x(1));"), ["sqrt(x(1)) takes a root", "may be negative"]),
+        (leader("minimize g: sqrt(x(1) - 1);"), ["sqrt(x(1) - 1) takes a root", "may be negative"]),
         (leader("minimize g: sum(i, 1 / x(i));"), ["divides by what may be zero for i = 1"]),
         (toy("var x; minimize g: x;", "var y; minimize f: x * y; c: y * y >= 1;"), ["there is none for y"]),
         ("set i = 1..1e9; leader t { minimize g: 1; }", ["limit"]),

@@ -9,6 +9,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -61,7 +62,10 @@ class Bench:
         (self.folder / name).mkdir(exist_ok=True)
         command = [sys.executable, "-m", *map(str, words)]
         env = os.environ | {"TMPDIR": str(self.scratch)}
-        process = self.stack.enter_context(subprocess.Popen(command, cwd=self.folder / name, env=env, **streams))
+        # A shell's background job ignores Ctrl-C, and its children would too.
+        heeds_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        process = subprocess.Popen(command, cwd=self.folder / name, env=env, preexec_fn=heeds_ctrl_c, **streams)
+        self.stack.enter_context(process)
         self.stack.callback(process.kill)
         return process
 

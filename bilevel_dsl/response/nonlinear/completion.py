@@ -85,13 +85,16 @@ class Completion:
                 earlier[:] = [answer.point, *earlier][:_REMEMBERED]
         return Reply(answers, snapped(self._structure.declared, replied))
 
-    def best(self, reply: Reply, request: Request, hold: Mask | bool = False) -> tuple[Floats | None, float]:
+    def best(
+        self, reply: Reply, request: Request, hold: Mask | bool = False, *, among_ties: bool = False
+    ) -> tuple[Floats | None, float]:
         """Return the leader's best point with the reply's decision, and a bound on all that have it.
 
-        The bound is valid if every block is convex. `hold` marks further variables that stay as they are.
+        The bound is valid if every block is convex. `hold` marks further variables that stay as they are. With
+        `among_ties`, a block that is not convex may take any answer that costs it no more.
         """
         structure, point = self._structure, reply.point
-        fixed = structure.linking | hold | self._settled_answers(point)
+        fixed = structure.linking | hold | self._settled_answers(point, among_ties)
         if not (self._leaders_variables & ~fixed).any():
             is_allowed = (violations(structure.program, point) <= ABSOLUTE).all()
             if is_allowed and not len(structure.problem.complements):
@@ -110,12 +113,14 @@ class Completion:
                 best[block.columns[block.own]] = moved[block.own]
         return snapped(structure.declared, best), bound
 
-    def _settled_answers(self, point: Floats) -> Mask:
+    def _settled_answers(self, point: Floats, among_ties: bool) -> Mask:
         """Return the duals, and the followers' variables that stay as they are among their optimal answers."""
         settled = self._structure.problem.column_owner == DUAL
         for block in self._structure.blocks:
-            own = _strictly_convex_variables(block, point[block.columns]) if block.is_convex else block.own
-            settled[block.columns[own]] = True
+            if block.is_convex:
+                settled[block.columns[_strictly_convex_variables(block, point[block.columns])]] = True
+            elif not among_ties:
+                settled[block.columns[block.own]] = True
         return settled
 
     def _restricted(self, point: Floats, fixed: Mask) -> Program:
@@ -124,8 +129,14 @@ class Completion:
         builder.add_complements(structure.problem)
         fixed = fixed.copy()
         for follower in self.followers:
-            if not fixed[follower.block.columns[follower.block.own]].all():
+            block, own = follower.block, point[follower.block.columns]
+            if fixed[block.columns[block.own]].all():
+                continue
+            if block.is_convex:
                 self._add_face(builder, follower, point, fixed)
+            else:
+                cost = block.program.objective.renumbered(block.columns, builder.width)
+                builder.add_sides(cost, -np.inf, block.value(own) + _ROOM * block.size(own))
         program = builder.build()
         padding = program.width - len(point)
         return held(program, np.pad(fixed, (0, padding)), np.pad(point, (0, padding)))

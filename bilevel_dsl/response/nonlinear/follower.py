@@ -67,6 +67,8 @@ class Follower:
         self._nonlinear = nonlinear_variables(program)
         self._tangents: Tangents | None = None  # kept if they hold at every decision
         self.used_global_solver = False
+        # A continuous decision may be off by a tolerance, and a trial box may leave the feasible points out.
+        self._infeasibility_is_exact = program.integer[block.given].all() and block.box.is_finite[self._nonlinear].all()
 
     def polished(self, point: Floats) -> Floats | None:
         return polished(held(self.block.program, self.block.given, point), point, self._solvers.clock)
@@ -82,6 +84,8 @@ class Follower:
                 if certified := self._certified(guess):
                     return certified
             for outcome in self._approximations(point):
+                if outcome.status is Status.INFEASIBLE and self._infeasibility_is_exact:
+                    return outcome.status
                 if outcome.point is None:
                     break
                 near = self.polished(outcome.point)

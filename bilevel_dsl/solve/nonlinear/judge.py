@@ -31,7 +31,7 @@ def judge(structure: NonlinearStructure, given: Floats, other_faults: Sequence[s
     completions: list[Floats] = []
     reply = completion.reply(decision, has_answers=bool(known[structure.follower_columns].all()))
     if isinstance(reply, Reply):
-        best, _ = completion.best(reply, _REQUEST, decided)
+        best, _ = completion.best(reply, _REQUEST, decided, among_ties=True)
         completions = [reply.point] if best is None else [best, reply.point]
         point = problem.atoms.completed(np.where(known, point, completions[0]))
     faults = verifier.faults(point)

@@ -83,10 +83,12 @@ def test_integer_prices_for_a_pessimistic_follower():
     assert "may not exist" in error_of(text.replace("p integer", "p"))
 
 
-def test_continuous_links_to_an_integer_follower_are_refused():
+def test_continuous_links_to_an_integer_follower_are_left_to_the_bounding_loop():
     text = toy("var x >= 0, <= 3; minimize g: x - y;", "var y integer >= 0; minimize f: y; c: 2 * y >= x;")
-    assert all(words in error_of(text) for words in ("x is continuous", "Make it integer"))
-    assert "Give it bounds" in error_of(text.replace("var x >= 0, <= 3", "var x integer >= 0"))
+    assert all(words in error_of(text, method="branch-and-cut") for words in ("x is continuous", "Make it integer"))
+    assert "Give it bounds" in error_of(text.replace("var x >= 0, <= 3", "var x integer >= 0"), method="branch-and-cut")
+    result = bl.loads(text).solve()  # the infimum is approached as x falls to 0
+    assert (result.status, result.method, result.objective) == ("optimal", "bounding", pytest.approx(-1, abs=1e-5))
 
 
 @pytest.mark.parametrize("seed", range(10))

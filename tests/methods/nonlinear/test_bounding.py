@@ -178,6 +178,10 @@ def test_verification_is_global_and_not_fooled_by_a_flat_objective():
     verdict = two_wells.verify({"x": 0.5, "y": right, "t": right**4 - 2 * right**2 + 0.5 * right})
     assert "could improve" in verdict.faults[0]
     assert verdict.decision_value == close(0.05 - np.roots([4, 0, -4, 0.5]).min())
+    assert two_wells.verify({"x": 0}).decision_value == close(-1)
+    assert bl.loads(CASES["defining equality"][0].replace("10 - y", "10 + y")).verify({"x": 0}).decision_value == close(
+        -1
+    )
     flat = bl.loads(CASES["flat optimum"][0])
     assert [flat.verify({"x": 7, "y": y}).feasible for y in (4, 4.001)] == [True, False]
     assert flat.verify({"x": 7}).objective == close(243)

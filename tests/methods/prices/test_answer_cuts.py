@@ -45,9 +45,10 @@ def test_a_coupling_row_and_a_continuous_purchase():
 
 def test_a_price_without_a_bound_is_named_where_none_can_be_derived():
     follower = "var y integer >= 0, <= 4; var z integer >= 0, <= 4; minimize f: p * y + z; c: 2 * y + 3 * z >= 5;"
-    message = error_of(toy("var p >= 0; maximize g: p * z;", follower))
-    assert "answer-cuts" in message
-    assert "p has none" in message
+    text = toy("var p >= 0; maximize g: p * z;", follower)
+    assert "p has none" in error_of(text, method="answer-cuts")
+    result = bl.loads(text).solve()
+    assert result.status == "feasible" and "there is none for p" in result.notes[0]
 
 
 @pytest.mark.parametrize(("seed", "unit", "scale"), [(198, 1e-3, 1e4), (513, 1e5, 1), (7, 1e7, 1e-3)])

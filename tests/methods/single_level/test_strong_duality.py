@@ -59,5 +59,5 @@ def test_convex_quadratic_follower(method):
     "objective", ["minimize loss: -a^2", "maximize loss: a^2", "minimize loss: a^2 + b^2 + 3 * a * b"]
 )
 def test_nonconvex_follower_is_refused_by_name(objective):
-    message = error_of(toy("minimize g: a;", f"var a >= 0, <= 1; var b >= 0, <= 1; {objective};"))
-    assert "not convex: 'loss'" in message
+    text = toy("minimize g: a;", f"var a >= 0, <= 1; var b >= 0, <= 1; {objective};")
+    assert "'loss' is not proved con" in error_of(text, method="strong-duality")
