@@ -1,5 +1,6 @@
 """Results, verdicts and explanations, printed for a person."""
 
+import math
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
@@ -98,7 +99,7 @@ def _show_values(console: Console, table: Values, prefix: str = "") -> None:
 
 
 def _rounded(value: float) -> str:
-    return figure(round(value, _DECIMALS) + 0.0)
+    return "no value" if math.isnan(value) else figure(round(value, _DECIMALS) + 0.0)
 
 
 def _show_left_out(console: Console, count: int) -> None:

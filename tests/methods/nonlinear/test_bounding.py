@@ -8,6 +8,7 @@ from helpers import MODELS, assert_optimum, close, error_of, toy
 from scipy.optimize import minimize_scalar
 
 import bilevel_dsl as bl
+from bilevel_dsl.report.terminal import show_result
 
 
 def least(function, low, high):
@@ -164,11 +165,14 @@ def test_an_optimum_that_is_not_attained_is_said_to_be_so():
     assert not model.verify({"x": 10 / 3, "y": 4}).feasible
 
 
-def test_the_result_states_the_followers_tolerance_and_its_marginals():
+def test_the_result_states_the_followers_tolerance_and_its_marginals(capsys):
     result = bl.loads(CASES["dual"][0]).solve()
     assert 0 < result.to_dict()["follower_tolerance"] < 1e-5
     assert result.marginals == {"load": close(10 + 0.06 * result["p"] ** 2)}
-    assert '"marginals": {"c": null}' in bl.loads(CASES["no multiplier"][0]).solve().to_json()
+    degenerate = bl.loads(CASES["no multiplier"][0]).solve()
+    assert '"marginals": {"c": null}' in degenerate.to_json()
+    show_result(degenerate)
+    assert "marginal of c = no value" in capsys.readouterr().out
     assert "follower_tolerance" not in bl.load(MODELS / "tuy.bl").solve().to_dict()
 
 
