@@ -28,7 +28,7 @@ class Clock:
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + seconds
         self.stopped = False
-        self._cancelled = False
+        self._cancels: list[threading.Event] = []  # one for each `cancellable` that lasts
         self._meter = _Meter()  # shared with the clocks of its phases
         self._work_limit = math.inf
         self._lock = threading.RLock()
@@ -48,8 +48,13 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        """In seconds."""
-        if self.stopped or self._cancelled or self.work >= self._work_limit:
+        """In seconds. There are none while a cancel lasts."""
+        return 0.0 if any(cancel.is_set() for cancel in self._cancels) else self.until_end
+
+    @property
+    def until_end(self) -> float:
+        """The seconds until it expires for good. A watcher outside the work asks this, since a cancel passes."""
+        if self.stopped or self.work >= self._work_limit:
             return 0.0
         return max(0.0, self.deadline - time.monotonic())
 
@@ -79,15 +84,21 @@ class Clock:
 
         def cancel() -> None:
             with self._lock:
-                self._cancelled = True
-                for interrupt in self._interrupts[outer:]:
-                    interrupt()
+                if cancelled in self._cancels:
+                    cancelled.set()
+                    for interrupt in self._interrupts:
+                        if interrupt not in outer:
+                            interrupt()
 
-        outer = len(self._interrupts)
+        cancelled = threading.Event()
+        with self._lock:
+            outer = list(self._interrupts)
+            self._cancels = [*self._cancels, cancelled]
         try:
             yield cancel
         finally:
-            self._cancelled = False
+            with self._lock:
+                self._cancels = [other for other in self._cancels if other is not cancelled]
 
     @contextmanager
     def interruptible(self, interrupt: Callable[[], None]) -> Iterator[None]:
@@ -103,11 +114,11 @@ class Clock:
     @contextmanager
     def phase(self, work: float = math.inf) -> Iterator["Clock"]:
         """A clock for one step, which ends after this much work or with this one."""
-        child = Clock(self.remaining)
-        child.started = self.started
+        child = Clock(started=self.started)
         child._meter = self._meter
         child._work_limit = min(self.work + work, self._work_limit)
         with self.interruptible(child.stop):
+            child.deadline = time.monotonic() + self.remaining  # only now, so that no stop falls between the two
             yield child
 
 

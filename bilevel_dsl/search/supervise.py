@@ -31,7 +31,7 @@ def supervise(work: Callable[[], object], clock: Clock, grace: float = GRACE) ->
     worker = threading.Thread(target=guarded, name="bldsl", daemon=True)
     with suppress(KeyboardInterrupt):
         worker.start()
-        while not clock.expired and not done.wait(min(_POLL, clock.remaining)):
+        while clock.until_end > 0 and not done.wait(min(_POLL, clock.until_end)):
             pass
     if not done.is_set():
         give_up = time.monotonic() + grace
