@@ -19,6 +19,7 @@ from bilevel_dsl.problem.result import Result
 from bilevel_dsl.search.gap import Gap
 from bilevel_dsl.search.history import Figures, History
 from bilevel_dsl.search.proof import WIDE_RANGE, Proof
+from bilevel_dsl.search.strict import falling_back
 from bilevel_dsl.solvers.protocol import Feature, Listener, Request, Solver
 from bilevel_dsl.solvers.selection import Solvers
 
@@ -205,6 +206,7 @@ class Ledger:
         self.notes[text] = None
 
     def _solver_failed(self, message: str) -> None:
+        falling_back(f"a solve broke off: {message}")
         self.note(f"a solve broke off, and its bound was not used: {message}")
 
     def end_iteration(self) -> None:

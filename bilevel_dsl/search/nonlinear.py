@@ -13,6 +13,7 @@ from bilevel_dsl.response.nonlinear.completion import Completion, Reply
 from bilevel_dsl.response.nonlinear.global_solve import RUNS
 from bilevel_dsl.response.nonlinear.verify import NonlinearVerifier
 from bilevel_dsl.search.ledger import Incumbent, Ledger
+from bilevel_dsl.search.strict import falling_back
 from bilevel_dsl.solvers.protocol import Status
 
 _ONE_RUN = "a global solver's bound counts only if a second run reaches it"
@@ -69,6 +70,8 @@ class NonlinearSearch(Ledger):
                 name = "auto" if solvers.name.startswith("pyomo:") else solvers.name
                 self.solvers = replace(solvers, name=name, caution=caution, seed=solvers.seed + number, options={})
             yield
+            if self.refutes(max(self.proof.claims)):
+                falling_back(f"a verified point contradicts a bound of {self.method}")
             if number:
                 self.distrust(_ONE_RUN)
             is_confirmed = number or (by_lps and not self.completion.used_global_solver)

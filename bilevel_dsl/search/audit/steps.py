@@ -8,6 +8,7 @@ from contextlib import suppress
 from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.search.audit.certified_search import certified_search, dive_work, least_work, relaxation_bound
 from bilevel_dsl.search.state import RayClaimed, Search
+from bilevel_dsl.search.strict import falling_back
 from bilevel_dsl.solvers.certified.work import Work
 from bilevel_dsl.solvers.protocol import CAUTIONS
 
@@ -30,10 +31,14 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
     claimed_ray = _check_claimed_ray(search)
     user_forgoes_proof = search.restricted or bool(search.stopped_by_option)
     wants_proof = claimed_ray or (exact and not user_forgoes_proof)
+    if search.refutes(search.bound):
+        falling_back(f"a verified point contradicts the bound of {search.method}")
     if _settled(search, wants_proof):
         return
 
     claimed_proof = search.finished or claimed_ray
+    if wants_proof and not claimed_proof and not search.needs_tree:
+        falling_back(f"{search.method} stopped short of a proof")
     second_run_helps = search.proof.runs_can_agree and not search.needs_tree and not claimed_ray
     value = search.value
     if not second_run_helps:
@@ -46,6 +51,7 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
         if wants_proof and not claimed_proof:
             search.note("the method stopped short of a proof, which a certified branch and bound completed")
         elif search.proved_unbounded != claimed_ray or search.value < value - search.tolerance():
+            falling_back(f"the proof of {search.method} was wrong")
             search.note("the solver's proof was wrong, and a certified branch and bound replaced it")
         return
 
@@ -59,6 +65,8 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
             with search.another_run(caution, work), suppress(OutOfTime, RayClaimed):
                 run()
             claimed_ray |= _check_claimed_ray(search)
+            if search.refutes(max(search.proof.claims)):
+                falling_back(f"a verified point contradicts a bound of {search.method}")
             if _settled(search, wants_proof):
                 return
     if claimed_ray:
