@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEED ?= 0
+COUNT ?= 150
 
-.PHONY: demo test coverage test-oldest lint docs
+.PHONY: demo test coverage mutants test-oldest lint docs
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/bldsl solve models/bfndl.bl
@@ -11,6 +13,10 @@ test: $(VENV)/.installed-dev
 
 coverage: $(VENV)/.installed-dev
 	$(VENV)/bin/pytest -q -n auto --cov --cov-report=term-missing:skip-covered
+
+# FILES="presolve bounds/" narrows the sample, ONLY="NAME ..." reruns survivors, and AFRESH=1 records the tests again.
+mutants: $(VENV)/.installed-dev
+	$(VENV)/bin/python -m tools.mutants --seed $(SEED) --count $(COUNT) --files $(FILES) --only $(ONLY) $(if $(AFRESH),--afresh)
 
 docs: $(VENV)/.installed-dev
 	$(VENV)/bin/sphinx-build -q -W docs site

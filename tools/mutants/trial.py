@@ -1,0 +1,37 @@
+"""The fate of one mutant."""
+
+import signal
+from collections.abc import Iterator
+from functools import partial
+
+from tools.mutants.bench import Bench, in_fork, stopwatch
+from tools.mutants.changes import Mutant
+from tools.mutants.reach import Trace
+
+KILLED, HUNG, SURVIVED, OUT_OF_TIME, UNREACHED = "killed", "hung", "survived", "out of time", "unreached"
+
+
+def fate(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float) -> str:
+    """A test kills a mutant only if it then passes without it. No test starts after `cap` seconds."""
+    if not tests:
+        return UNREACHED
+    while True:
+        results, ended_by = in_fork(partial(_run, bench, mutant, tests, cap))
+        if all(results) and not ended_by:
+            return SURVIVED if len(results) == len(tests) else OUT_OF_TIME
+        killer = sum(results)
+        if in_fork(partial(_run, bench, None, [tests[killer]], cap))[0] == [True]:
+            return HUNG if ended_by in (signal.SIGPROF, signal.SIGALRM) else KILLED
+        print(f"not counted, since it also fails without the mutant: {tests[killer].test}", flush=True)
+        tests = tests[killer + 1 :]
+
+
+def _run(bench: Bench, mutant: Mutant | None, tests: list[Trace], cap: float) -> Iterator[bool]:
+    if mutant:
+        bench.plant(mutant)
+    elapsed = stopwatch()
+    for trace in tests:
+        passed = bench.passes(trace.test, limit=3 + 5 * trace.seconds)  # far more than it needs, unless it hangs
+        yield passed
+        if not passed or elapsed() > cap:
+            return
