@@ -3,10 +3,11 @@
 import logging
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakSet, finalize
 
 import gurobipy
 import numpy as np
@@ -46,10 +47,26 @@ _TIGHT = {"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9, "Nu
 _per_thread = threading.local()  # an environment must not be shared between threads
 
 
-def _environment() -> Any:
-    if not hasattr(_per_thread, "environment"):
-        _per_thread.environment = gurobipy.Env(params={"OutputFlag": 0})
-    return _per_thread.environment
+class _Session:
+    """A thread's environment and its models. They are disposed of when the thread ends, which frees the licence."""
+
+    def __init__(self) -> None:
+        self.environment = gurobipy.Env(params={"OutputFlag": 0})
+        self.models: WeakSet[Any] = WeakSet()
+        finalize(self, _dispose, self.environment, self.models)
+
+
+def _dispose(environment: Any, models: Iterable[Any]) -> None:
+    for model in list(models):
+        model.dispose()
+    environment.dispose()
+
+
+def _session() -> _Session:
+    if not hasattr(_per_thread, "session"):
+        _per_thread.session = _Session()
+    session: _Session = _per_thread.session
+    return session
 
 
 @contextmanager
@@ -95,9 +112,12 @@ class Gurobi(Solver):
         """Load the program, and give the program's row for each of Gurobi's constraints."""
         old = self._loaded
         self._loaded = program
+        session = _session()
+        is_of_this_thread = self._model in session.models
         constraints = one_sided(program.row_lower, program.row_upper)
         is_warm = (
             old is not None
+            and is_of_this_thread
             and old.matrix is program.matrix
             and old.is_lp
             and program.is_lp
@@ -106,7 +126,10 @@ class Gurobi(Solver):
         if is_warm:
             update_lp(self._model, program, constraints)
         else:
-            self._model = new_model(program, constraints, _environment())
+            if is_of_this_thread:
+                self._model.dispose()
+            self._model = new_model(program, constraints, session.environment)
+            session.models.add(self._model)
         return constraints.rows
 
     def _optimize(self, program: Program, request: Request) -> None:

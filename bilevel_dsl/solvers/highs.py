@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import tril
 
 from bilevel_dsl.problem.arrays import Floats, Mask, mask_of
+from bilevel_dsl.problem.processes import usable_cores
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Solver, Status, iteration_work, start_work
 from bilevel_dsl.solvers.settings.catalogue import overridden
@@ -39,7 +40,12 @@ _ITERATIONS_PER_POLL = 100  # a tree tells its callback no count, but calls it a
 _HEURISTIC_EFFORT = 0.05  # HiGHS's default
 # By default HiGHS drops coefficients below 1e-9 and perturbs a Hessian by 1e-7.
 _KEEP_THE_DATA = {"small_matrix_value": 1e-12, "qp_regularization_value": 1e-12}
-_TIGHT = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+_MIP_TOLERANCE = 1e-6  # HiGHS's default
+_TIGHT_TOLERANCE = 1e-9
+_TIGHT = {f"{kind}_feasibility_tolerance": _TIGHT_TOLERANCE for kind in ("primal", "dual", "mip")}
+# On one thread the search, and so the count of work, is the same on every machine.
+_SERIAL = {"parallel": "off", "threads": 1}
+_ANY_THREADS = 0  # as many as the calling thread's scheduler has; a new scheduler takes half the cores
 # For small MIPs that are solved again and again, where these heuristics cost more than the search.
 QUICK_MIP = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
 
@@ -56,9 +62,11 @@ class Highs(Solver):
 
     def _solve(self, program: Program, request: Request) -> Outcome:
         self._load(program)
+        presolve = self.caution.presolve and not request.want_ray
         if program.integer.any():
             self._restart_mip(request)
-        status = self._run(program, request, presolve=self.caution.presolve and not request.want_ray)
+            presolve = presolve and not self._has_borderline_range(program)
+        status = self._run(program, request, presolve=presolve)
         if _is_failure(status):
             # A stale basis or presolve can fail on numerics where a plain cold solve does not.
             self._highs.clearSolver()
@@ -66,6 +74,11 @@ class Highs(Solver):
         if _is_failure(status):
             self.listener.on_failure(f"HiGHS ended with the status {status.removeprefix('k')}")
         return self._outcome(program, request, status)
+
+    def _has_borderline_range(self, program: Program) -> bool:
+        """Whether a column's range is about two tolerances wide. Presolve has called such a feasible MIP infeasible."""
+        tolerance = _TIGHT_TOLERANCE if self.caution.tight else _MIP_TOLERANCE
+        return bool((np.abs(program.upper - program.lower - 2 * tolerance) < tolerance / 2).any())
 
     def _outcome(self, program: Program, request: Request, highs_status: str) -> Outcome:
         info = self._highs.getInfo()
@@ -143,13 +156,35 @@ class Highs(Solver):
         hooks = callbacks.hooks(highs)
         for hook, callback in hooks:
             hook.subscribe(callback)
-        highs.run()
+        status = self._start_in_parallel() if options.get("parallel", "off") != "off" else self._start()
         self.clock.spend(start_work(program))
-        _, iterations = highs.getInfoValue("simplex_iteration_count")
-        callbacks.count_up_to(iterations)
+        validity, iterations = highs.getInfoValue("simplex_iteration_count")
+        if validity == highspy.HighsStatus.kOk:  # after a failure the count is whatever was in memory
+            callbacks.count_up_to(iterations)
         for hook, callback in hooks:
             hook.unsubscribe(callback)
+        return status
+
+    def _start(self) -> str:
+        """Run HiGHS as it is set, and give the name of its status.
+
+        The first run on a thread gives that thread a scheduler, and HiGHS refuses a later run that asks for another
+        size. So where the caller's own use of HiGHS has left one, it is taken as it is. The search stays serial.
+        """
+        highs = self._highs
+        if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus().name == "kNotset":
+            highs.setOptionValue("threads", _ANY_THREADS)
+            highs.run()
         return str(highs.getModelStatus().name)
+
+    def _start_in_parallel(self) -> str:
+        """For the user's setting `parallel`: on a scheduler of `--threads` threads, which ends with the run."""
+        highspy.Highs.resetGlobalScheduler(True)
+        self._highs.setOptionValue("threads", self.threads or usable_cores())
+        try:
+            return self._start()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
 
     def _options(self, program: Program, request: Request, *, is_mip: bool, presolve: bool) -> dict[str, Any]:
         # The simplex and the QP method can both cycle, and would then run until the time limit.
@@ -219,7 +254,7 @@ class Highs(Solver):
     def _new_instance(self) -> Any:
         highs = highspy.Highs()
         highs.silent()
-        options = {"random_seed": self.seed, "log_to_console": False, **_KEEP_THE_DATA}
+        options = {"random_seed": self.seed, "log_to_console": False, **_KEEP_THE_DATA, **_SERIAL}
         if self.caution.tight:
             options |= _TIGHT
         # Some options, such as the size of a coefficient that is dropped, act when the program is passed.

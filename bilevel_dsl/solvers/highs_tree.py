@@ -104,10 +104,9 @@ class HighsTree(Highs):
                 highs.changeColsBounds(len(integers), integers, node.lower, node.upper)
                 self._has_left_root = True
             self._use_cost(guide if node.guided else program.cost)
-            highs.run()
+            status = self._start()
             self.clock.spend(node_work)
             solves_left -= 1
-            status = highs.getModelStatus().name
             if status == "kInfeasible":
                 continue
             if status != "kOptimal":

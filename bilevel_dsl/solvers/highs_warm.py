@@ -45,8 +45,7 @@ class WarmLp(Highs):
         highs = self._highs
         self.clock.spend(self._work)
         for _ in range(2):
-            highs.run()
-            status = highs.getModelStatus().name
+            status = self._start()
             if status == "kOptimal":
                 return float(highs.getObjectiveValue())
             if status == "kInfeasible":

@@ -23,6 +23,8 @@ _TRIAL_RANGE = 1e3
 _TRIAL_NODES = 50
 _FEASIBILITY = 1e-7  # the solvers' usual tolerance on a row
 _LOOSE = 1e-5  # a relative violation that no solver's default tolerances allow
+# HiGHS's presolve loses optima of a MIP in which a range is no wider than the coefficients that it drops, yet no point.
+_NARROWEST = 1e-10
 
 
 class Feature(Enum):
@@ -183,6 +185,8 @@ class Solver(ABC):
             return Outcome(Status.INFEASIBLE, bound=math.inf)
         if not program.width:
             return _solve_empty(program)
+        if program.integer.any():
+            program = _without_slivers(program)
         self._failure = None
         self.log = self._open_log(program)
         unbounded = unbounded_factors(program)
@@ -294,6 +298,23 @@ class Solver(ABC):
         if outcome.status in (Status.INFEASIBLE, Status.AMBIGUOUS):
             return replace(outcome, status=Status.INFEASIBLE)
         return Outcome(Status.STOPPED)
+
+
+def _without_slivers(program: Program) -> Program:
+    """The program with each range of a column or a row either a point, or at least `_NARROWEST` wide.
+
+    Ranges are only widened, so a bound on this program holds for the given one.
+    """
+    upper = _widened(program.lower, program.upper)
+    row_upper = _widened(program.row_lower, program.row_upper)
+    if upper is program.upper and row_upper is program.row_upper:
+        return program
+    return replace(program, upper=upper, row_upper=row_upper)
+
+
+def _widened(lower: Floats, upper: Floats) -> Floats:
+    is_sliver = (lower < upper) & (upper < lower + _NARROWEST)
+    return np.where(is_sliver, lower + _NARROWEST, upper) if is_sliver.any() else upper
 
 
 def _is_far_from_feasible(program: Program, point: Floats) -> bool:

@@ -78,6 +78,7 @@ _STATUSES = {
 _FAILURES = ("error", "solverFailure", "internalSolverError")
 _WITH_SOS1 = ("gurobi", "cplex", "scip")
 _GLOBAL = ("gurobi", "scip", "baron")  # a local solver's "optimal" proves nothing about a nonconvex program
+_WITH_ENVIRONMENT = ("gurobi_direct", "gurobi_persistent")
 _CBC_DIGITS = 1e-7  # it prints eight
 _PYOMO_WORK = 50  # building a model in Pyomo, as a multiple of loading it directly
 _POLL = 0.05  # seconds between looks at the clock while another thread's solve runs
@@ -88,8 +89,8 @@ _ONE_AT_A_TIME = threading.Lock()
 @cache
 def pyomo_solver(target: str) -> type[Solver]:
     """The class for the solver that Pyomo knows as `target`. Raises a ModelError if it does not work."""
-    with _ONE_AT_A_TIME:
-        _factory(target)
+    with _ONE_AT_A_TIME, _opened(target):
+        pass
     family = next((known for known in (*_OPTION_NAMES, *_GLOBAL) if known in target), "")
     option_names = _OPTION_NAMES.get(family, _OptionNames())
     features = set()
@@ -121,8 +122,8 @@ class _PyomoSolver(Solver):
         # Pyomo redirects standard error during a solve, so the log is passed on only afterwards.
         printed = io.StringIO()
         try:
-            with redirect_stdout(printed) if self.log else nullcontext():
-                outcome = self._run(program, request)
+            with redirect_stdout(printed) if self.log else nullcontext(), _opened(self.target) as solver:
+                outcome = self._run(solver, program, request)
         except _solver_errors() as error:
             raise SolverError(f"{self.name} failed: {error}", mend="Use --solver highs or --solver scip.") from None
         finally:
@@ -144,11 +145,12 @@ class _PyomoSolver(Solver):
             (names.time_limit, seconds if math.isfinite(seconds) else None),
         ]
         ours = {name: value for name, value in wanted if name and value is not None}
+        if self.family == "highs":
+            ours["parallel"] = "off"
         ceilings = [name for name in (names.node_limit, names.time_limit) if name]
         return overridden(ours, self._take_settings(), ceilings)
 
-    def _run(self, program: Program, request: Request) -> Outcome:
-        solver = _factory(self.target)
+    def _run(self, solver: Any, program: Program, request: Request) -> Outcome:
         for option, value in self._options(request).items():
             solver.options[option] = value
         model = pyomo_model(program)
@@ -192,13 +194,21 @@ def _pyomo_silenced() -> Iterator[None]:
         yield
 
 
-def _factory(name: str) -> Any:
+@contextmanager
+def _opened(name: str) -> Iterator[Any]:
+    """Pyomo's interface to a solver. One that can have a Gurobi environment of its own does, and disposes of it."""
+    has_environment = name in _WITH_ENVIRONMENT
     with _pyomo_silenced():
-        solver = pyo.SolverFactory(name) if name in pyo.SolverFactory else None
+        arguments = {"manage_env": True} if has_environment else {}
+        solver = pyo.SolverFactory(name, **arguments) if name in pyo.SolverFactory else None
         if solver is None or not solver.available(exception_flag=False):
             mend = "Install it so that Pyomo finds it (`pyomo help --solvers`), or use --solver highs."
             raise ModelError(f"Pyomo has no working solver '{name}'", mend=mend)
-    return solver
+    try:
+        yield solver
+    finally:
+        if has_environment:
+            solver.close()
 
 
 def _try_option(target: str, option: str, value: Any) -> tuple[bool, str]:
@@ -208,8 +218,7 @@ def _try_option(target: str, option: str, value: Any) -> tuple[bool, str]:
     model.goal = pyo.Objective(expr=model.x)
     model.row = pyo.Constraint(expr=model.x >= 1)
     printed = io.StringIO()
-    with _ONE_AT_A_TIME, redirect_stdout(printed), _pyomo_silenced():
-        solver = _factory(target)
+    with _ONE_AT_A_TIME, redirect_stdout(printed), _pyomo_silenced(), _opened(target) as solver:
         solver.options[option] = value
         try:
             solver.solve(model, load_solutions=False, tee=True)

@@ -104,6 +104,8 @@ class Scip(Solver):
             parameters["numerics/feastol"] = _TIGHT_TOLERANCE
             parameters["propagating/obbt/dualfeastol"] = _TIGHT_TOLERANCE
             parameters["constraints/nonlinear/tightenlpfeastol"] = False
+        if len(program.indicators) and len(program.sos1):  # together, these reductions have removed every optimum
+            parameters["misc/allowstrongdualreds"] = False
         if not request.integer_cuts:
             parameters |= {f"separating/{name}/freq": _NEVER for name in _INTEGER_CUTS}
         if not self.caution.quadratic_rules:

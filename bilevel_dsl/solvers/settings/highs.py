@@ -50,7 +50,7 @@ class HighsCatalogue(Catalogue):
     reserved = {  # noqa: RUF012
         "output_flag": USE_VERBOSE,
         "log_to_console": USE_VERBOSE,
-        "threads": "HiGHS fixes its threads at its first solve, before the main one. Try --solver-option parallel=on.",
+        "threads": "Use --threads, with --solver-option parallel=on.",
     }
 
     def names(self) -> list[str]:
