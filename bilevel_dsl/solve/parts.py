@@ -76,6 +76,7 @@ class _Sum:
 
     def run(self) -> None:
         search = self._search
+        self.report_bound()  # a part that is closed from the start is never searched
         for work in _PASSES:
             for part in self._parts:
                 gap = _GAP_SHARE * self._allowed_gap()
@@ -122,7 +123,7 @@ class _Sum:
             search.accept_ray(point, direction)
 
     def report_bound(self) -> None:
-        """Each part's bound has been through its audit. A claim of infeasibility gets that of the whole too."""
+        """Each bound is a plain sum, or has had its part's audit. A claim of infeasibility gets the whole's too."""
         bounds = [part.bound for part in self._parts]
         if math.inf in bounds:
             self._search.raise_bound(math.inf)

@@ -68,3 +68,12 @@ def test_many_parts_are_split_in_groups_and_values_that_cancel_still_close():
     result = bl.loads(text).solve()
     assert_optimum(result, 34 * 22 - 747)
     assert np.isclose(result.bound, 1)
+
+
+def test_parts_that_are_all_closed_from_the_start_give_their_bound():
+    """By hand: q = 4 earns 4, and p = 6 earns 6."""
+    leader = "var p >= 0, <= 6; var q >= 1; maximize g: q * y + 0.5 * p * z;"
+    buyer = "var y binary; var z integer >= 0, <= 2; maximize s: (4 - q) * y + (8 - 0.5 * p) * z; any: 3 * y + z >= 0;"
+    result = bl.loads(toy(leader, buyer)).solve()
+    assert_optimum(result, 10)
+    assert (result.method, result.notes) == ("parts", ())
