@@ -13,6 +13,7 @@ from bilevel_dsl.search.workers import stream
 from bilevel_dsl.solvers.protocol import Outcome, Status, needs
 from bilevel_dsl.subroutines.prices.answers import Planes
 from bilevel_dsl.subroutines.prices.walk import PriceWalk, has_price_walk
+from bilevel_dsl.subroutines.rays import unbounded_ray
 
 Lift = Callable[[Floats], Floats | None]  # from a point of the problem to one of the program, if there is one
 
@@ -32,8 +33,14 @@ class PriceMaster:
         return self._walk.planes
 
     def solve(self, program: Program, lift: Lift, on_point: Callable[[Floats], object] = lambda _: None) -> Outcome:
-        """Claims the program's bound."""
+        """Claims the program's bound, unless it has indicators over an unbounded relaxation, where solvers err."""
         search = self._search
+        is_reliable = not len(program.indicators) or unbounded_ray(program, search.solvers) is None
+
+        def claim(bound: float) -> None:
+            if is_reliable:
+                search.raise_bound(bound)
+
         known = np.inf  # to the solver
 
         def new_start() -> Floats | None:
@@ -49,12 +56,10 @@ class PriceMaster:
             if program.value(point) < search.value - search.tolerance():
                 self.offer(program, point)
 
-        request = search.request(
-            start=new_start(), new_start=new_start, on_point=take_point, on_bound=search.raise_bound
-        )
+        request = search.request(start=new_start(), new_start=new_start, on_point=take_point, on_bound=claim)
         request = replace(request, heuristics=self._walk is None)
         outcome = search.open_solver(needs(program)).solve(program, request)
-        search.raise_bound(outcome.bound)
+        claim(outcome.bound)
         if outcome.status is Status.UNBOUNDED and outcome.point is not None:
             self._let_followers_answer(outcome.point, hold=False)
         elif outcome.point is not None and not search.finished:

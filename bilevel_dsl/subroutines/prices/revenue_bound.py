@@ -14,11 +14,12 @@ along it, one answer stays optimal for ever, and F falls as fast. If there is no
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from bilevel_dsl.analysis.patterns.revenue import revenue
-from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask
 from bilevel_dsl.search.state import Search
 from bilevel_dsl.solvers.protocol import Outcome, Status
 from bilevel_dsl.subroutines.prices.answers import Answers, Planes
@@ -28,6 +29,7 @@ from bilevel_dsl.subroutines.rays import recession_cone
 _ROUNDS = 200  # of adding planes; the LP's value is a bound after any number
 _LEAST_FALL = 1e-7  # of the terms along a direction; less may be the LP's tolerance
 _SAME_RATE = 1e-12  # relative
+_LARGEST_MULTIPLE = 100_000  # of a direction in the unit box; far beyond, any number passes for a fraction
 _DISTANCES = 10.0 ** np.arange(10)  # along a direction, at which its ray may start
 
 
@@ -39,7 +41,8 @@ def bound_revenue(search: Search) -> Planes | None:
     if unpriced is None:
         return None
     leaders, planes = leaders_part(search), answers.planes(unpriced)
-    if not np.isfinite(answers.ceilings(planes)).all():
+    is_bounded_termwise = leaders.box_bound > -math.inf and np.isfinite(answers.ceilings(planes)).all()
+    if not is_bounded_termwise:
         planes = _look_for_ray(search, answers, planes)
         if search.unbounded:
             return planes
@@ -69,17 +72,26 @@ def _look_for_ray(search: Search, answers: Answers, planes: Planes) -> Planes:
         rates = replace(found[-1], base=np.zeros(len(planes)))
         if not lp.add(rates):
             terms = np.abs(leaders.cost) @ np.abs(direction) + earned.share @ (abs(rates.usage) @ np.abs(direction))
-            if fall < -_LEAST_FALL * terms:
-                _prove_ray(search, answers, direction, rates.at(direction))
+            whole = _in_whole_steps(direction, leaders.integer)
+            if fall < -_LEAST_FALL * terms and whole is not None:
+                _prove_ray(search, answers, whole, rates.at(whole))
             break
     return Planes.join(found)
+
+
+def _in_whole_steps(direction: Floats, integer: Mask) -> Floats | None:
+    """A multiple of the direction that moves each integer by a whole number, if there is a small one."""
+    moves = [Fraction(move).limit_denominator(_LARGEST_MULTIPLE) for move in direction[integer].tolist()]
+    multiple = math.lcm(*(move.denominator for move in moves))
+    if multiple > _LARGEST_MULTIPLE or (np.abs(direction[integer] - np.array(moves, float)) > ROUNDING).any():
+        return None
+    return np.where(integer, np.round(multiple * direction), multiple * direction)
 
 
 def _prove_ray(search: Search, answers: Answers, direction: Floats, least_rates: Floats) -> None:
     """An answer that is optimal at a decision, and has the least rate along the direction, is optimal all along it."""
     start = search.solvers.free.solve(leaders_part(search).with_cost(0.0)).point
-    moves_integers = direction[search.problem.integer[answers.leaders]].any()
-    if start is None or moves_integers:
+    if start is None:
         return
     ray = np.zeros(search.problem.width)
     ray[answers.leaders] = direction

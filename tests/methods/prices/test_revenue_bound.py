@@ -1,9 +1,14 @@
+import math
+
 import networks
 import pytest
 from helpers import MODELS, assert_optimum, close, toy
 from price_cases import TOLL_CHANGES, basket_case, toll_case
+from searching import search_of
 
 import bilevel_dsl as bl
+from bilevel_dsl.methods.prices import answer_cuts
+from bilevel_dsl.subroutines.prices import revenue_bound
 
 BUYER = "var a {0}; var b {0}; minimize f: p * a + q * b; c: 2 * a + 3 * b >= 3;"
 KINDS = [">= 0, <= 2", "integer >= 0, <= 2"]
@@ -40,3 +45,27 @@ def test_a_cost_of_high_prices_keeps_it_bounded(kind):
 def test_tolls_on_every_path_are_unbounded():
     data = networks.network_tolls(3, 3, 2, seed=1)
     assert bl.load(MODELS / "network_tolls.bl", data | {"tolled": data["arc"]}).solve().status == "unbounded"
+
+
+CAPTIVE = "var y binary; var z binary; maximize s: (5 - p) * y + 2 * z; room: 2 * y + 3 * z <= 4;"
+
+
+@pytest.mark.parametrize("method", ["revenue-bound", "answer-cuts"])
+@pytest.mark.parametrize(
+    "leader",
+    [
+        "var p >= 0; maximize g: p * y + p;",
+        "var p integer >= 0; maximize g: p * y + p;",
+        "var p >= 0, <= 4; var w >= 0; maximize g: p * y + w; c: w >= p;",
+        "var p integer >= 0; var q integer >= 0; maximize g: p * y + q; c: 3 * q = 2 * p + 1;",
+    ],
+)
+def test_a_ray_of_the_leaders_own_terms_is_found_although_the_payments_are_bounded(leader, method):
+    assert bl.loads(toy(leader, CAPTIVE)).solve(method).status == "unbounded"
+
+
+def test_a_missed_ray_leaves_no_bound(monkeypatch):
+    monkeypatch.setattr(revenue_bound, "_prove_ray", lambda *_: None)
+    search = search_of(bl.loads(toy("var p >= 0; maximize g: p * y + p;", CAPTIVE)))
+    answer_cuts.run(search)
+    assert search.bound == -math.inf
