@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel_dsl.analysis.bounds.big_m import LARGEST_SAFE, BigM
+from bilevel_dsl.analysis.bounds.linking import linking_box
 from bilevel_dsl.analysis.bounds.safe_answer import always_answered
 from bilevel_dsl.analysis.patterns.opposed import opposed
 from bilevel_dsl.analysis.requirements import JOINABLE
@@ -83,10 +84,13 @@ def leaders_program(structure: Structure) -> Program:
     program = replace(program, cost=np.where(theirs, 0.0, program.cost), cost_products=own_products)
     if not structure.fact(always_answered):
         return program
+    # That answer is for the decisions within the proved bounds, which may come from the very rows that are dropped.
+    lower, upper = structure.fact(linking_box)
+    in_rows = structure.row_linking
     return replace(
         program,
-        lower=np.where(theirs, 0.0, program.lower),
-        upper=np.where(theirs, 0.0, program.upper),
+        lower=np.where(theirs, 0.0, np.where(in_rows, lower, program.lower)),
+        upper=np.where(theirs, 0.0, np.where(in_rows, upper, program.upper)),
         integer=program.integer & ~theirs,
         row_lower=np.where(structure.row_block >= 0, -np.inf, program.row_lower),
         row_upper=np.where(structure.row_block >= 0, np.inf, program.row_upper),

@@ -6,7 +6,7 @@ import highspy
 import networks
 import numpy as np
 import pytest
-from helpers import MODELS, assert_optimum, close, error_of, run_script
+from helpers import MODELS, assert_optimum, close, error_of, run_script, toy
 from interdiction_cases import opposed_case
 from oracle import decision_value, decisions, optimum, random_case, text_of
 from searching import holds, search_of, search_of_case
@@ -128,3 +128,13 @@ def test_the_joined_duals_files_stand_alone(kind, tmp_path):
 def test_other_objectives_have_no_joined_dual():
     with pytest.raises(bl.ModelError, match="no stage 'joined-dual'"):
         bl.loads(text_of(random_case(1, "binary"))).emit("bl", stage="joined-dual")
+
+
+def test_the_joined_dual_keeps_the_bounds_that_only_the_followers_rows_imply():
+    """The leader does not care for u, but x > 5 leaves it no value. So x = 5 and k = 1 are best, for 5 + 4."""
+    leader = "var x integer >= 0, <= 9; var k binary; maximize g: x + (1 + 3 * k) * y + 5 * z;"
+    follower = """var y >= 0; var z >= 0; var u >= 0, <= 3; minimize f: (1 + 3 * k) * y + 5 * z + u;
+      one: y + z = 1; need: 2 * u >= x + 0.5;"""
+    search = search_of(bl.loads(toy(leader, follower)))
+    program = JoinedDual(prove_big_m(search.structure, search.solvers), False).apply(search.structure).program
+    assert search.problem.user_value(search.solvers.solve(program).bound) == close(9)
