@@ -19,6 +19,7 @@ import numpy as np
 
 from bilevel_dsl.analysis import requirements as needs
 from bilevel_dsl.analysis.bounds.linking import linking_box
+from bilevel_dsl.analysis.bounds.usable import usable_bounds
 from bilevel_dsl.analysis.patterns.choices import TIE, Choices, recognise_choices, tie_levels
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Sparse, group_max, mask_of, sparse
@@ -40,7 +41,9 @@ class ChoiceFollowers(Reformulation[SingleLevel]):
         choices = structure.fact(recognise_choices)
         assert isinstance(choices, Choices)
         prices = np.unique(choices.price[choices.price >= 0])
-        builder = Builder(structure.fact(relaxation).with_bounds(prices, lower[prices], upper[prices]))
+        relaxed = structure.fact(relaxation)
+        lower, upper = usable_bounds(relaxed, np.arange(relaxed.width), lower, upper)
+        builder = Builder(relaxed.with_bounds(prices, lower[prices], upper[prices]))
         builder.upper[choices.column[too_dear(choices, lower, upper)]] = 0.0
         sees_a_price = mask_of(choices.chooser[choices.price >= 0], len(choices.must_pick))
         priced = sees_a_price[choices.chooser]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_dsl.analysis.bounds.big_m import LARGEST_SAFE
+from bilevel_dsl.analysis.bounds.dual_bounds import ALWAYS_ZERO
 from bilevel_dsl.problem.arrays import NO_INTS, Floats, Ints, Mask, Sparse
 from bilevel_dsl.problem.builder import Builder
 from bilevel_dsl.problem.errors import ModelError
@@ -19,7 +20,6 @@ from bilevel_dsl.problem.names import Namer, display, renamed
 from bilevel_dsl.reformulate.interface import ActiveSet, Unproved
 
 # All in scaled units.
-_ALWAYS_ZERO = 1e-12  # a half whose proved bound is no larger is rounding of zero
 _SMALLEST_CONSTANT = 1e-3  # a tinier one is raised, which is valid, and keeps it clear of the solver's tolerances
 _POSITIVE_SLACK = 1e-7  # the solvers' feasibility tolerance
 
@@ -54,7 +54,7 @@ class Pairs:
 
 def open_pairs(first: Half, second: Half) -> Mask:
     """The pairs that need an encoding. One with a half that is always zero holds by itself."""
-    return (first.ceiling > _ALWAYS_ZERO * first.unit) & (second.ceiling > _ALWAYS_ZERO * second.unit)
+    return (first.ceiling > ALWAYS_ZERO * first.unit) & (second.ceiling > ALWAYS_ZERO * second.unit)
 
 
 def safe_pairs(first: Half, second: Half) -> Mask:

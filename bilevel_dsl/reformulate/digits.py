@@ -29,7 +29,7 @@ class Digits:
 
 
 def add_digits(builder: Builder, columns: Ints, lower: Floats, upper: Floats) -> Digits:
-    """`lower` and `upper` are finite, and become the columns' bounds."""
+    """`lower` and `upper` are finite and whole, and become the columns' bounds."""
     builder.lower[columns] = lower
     builder.upper[columns] = upper
     count = np.ceil(np.log2(np.maximum(upper - lower, 0) + 1)).astype(np.int64)

@@ -16,6 +16,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.bounds.big_m import LARGEST_SAFE
 from bilevel_dsl.analysis.bounds.linking import WIDEST_RANGE
+from bilevel_dsl.analysis.bounds.usable import usable_bounds
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, Sparse, ranges, sparse, widen
 from bilevel_dsl.problem.builder import Builder
 from bilevel_dsl.problem.names import Member, Namer, renamed
@@ -37,8 +38,7 @@ def linearise_products(
 
     builder = Builder(replace(program, cost_products=Products(), row_products=Products()))
     known = program.factors[program.factors < len(lower)]
-    builder.lower[known] = np.maximum(builder.lower[known], lower[known])
-    builder.upper[known] = np.minimum(builder.upper[known], upper[known])
+    builder.lower[known], builder.upper[known] = usable_bounds(program, known, lower[known], upper[known])
 
     # Of two integer factors, the one with fewer values is expanded.
     spread = np.where(program.integer, builder.upper - builder.lower, np.inf)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilevel_dsl.analysis.bounds.propagation import greatest_values
+from bilevel_dsl.analysis.bounds.propagation import greatest_values, rounded_inwards
+from bilevel_dsl.analysis.bounds.usable import with_proved_bounds
 from bilevel_dsl.analysis.sides import follower_sides
 from bilevel_dsl.problem.arrays import Floats, Ints, selector, stack
 from bilevel_dsl.problem.names import display
@@ -77,7 +78,7 @@ def _bounded_by_lp(search: Search, program: Program) -> Program:
         return program
     both_signs = stack([selector(factors, program.width, -1.0), selector(factors, program.width)], program.width)
     negated_lower, upper = greatest_values(program, both_signs, search.solvers, certified=True).reshape(2, -1)
-    return program.with_bounds(factors, -negated_lower, upper)
+    return with_proved_bounds(program, factors, -negated_lower, upper)
 
 
 def _bounded_by_complementarity(search: Search, program: Program) -> Program:
@@ -97,7 +98,7 @@ def _bounded_by_complementarity(search: Search, program: Program) -> Program:
             ends[place] = sign * (least - _MARGIN * abs(least))
             if math.isinf(least):
                 failures += 1
-    return program.with_bounds(factors, lower, upper)
+    return with_proved_bounds(program, factors, lower, upper)
 
 
 def _least(search: Search, conditions: Program, column: int, sign: float, cutoff: float = math.inf) -> float:
@@ -170,4 +171,5 @@ def _with_settled_answers(search: Search, tail: Program) -> Program:
     factors = tail.factors[np.isin(tail.factors, np.flatnonzero(search.structure.follower_columns))]
     lower: Floats = np.array([_least(search, tail, factor, 1.0) for factor in factors])
     upper: Floats = np.array([-_least(search, tail, factor, -1.0) for factor in factors])
-    return tail.with_bounds(factors, np.minimum(lower, upper), np.maximum(lower, upper))
+    ends = rounded_inwards(np.minimum(lower, upper), np.maximum(lower, upper), tail.integer[factors])
+    return tail.with_bounds(factors, *ends)

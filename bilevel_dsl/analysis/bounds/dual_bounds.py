@@ -23,12 +23,14 @@ import numpy as np
 from bilevel_dsl.analysis.bounds.basic_duals import general_side_bounds, singleton_side_bounds
 from bilevel_dsl.analysis.bounds.covering import covering_form
 from bilevel_dsl.analysis.bounds.propagation import propagate
+from bilevel_dsl.analysis.bounds.usable import usable_dual_bounds
 from bilevel_dsl.analysis.sides import Sides, follower_sides, user_units
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, activity_range, looked_up, mask_of
 from bilevel_dsl.problem.program import Rows
 
 _COVERING_ROUNDS = 5  # one dual's bound can tighten another's without end, and the bounds of any round are valid
+ALWAYS_ZERO = 1e-12  # in scaled units; a proved bound that is no larger is rounding of zero
 _REAL_GAIN = 1e-9  # a rule is named as the reason only if it lowers a bound by this share, and not by rounding
 
 
@@ -81,6 +83,13 @@ class DualBounds:
         self.lower = np.maximum(self.lower, lower)
         self.upper = np.maximum(np.minimum(self.upper, upper), self.lower)
 
+    def usable(self, structure: Structure) -> "DualBounds":
+        """Return the bounds as a program may hold them (usable.py). Among wide ranges a tiny dual may be a real one."""
+        zero = 0.0 if structure.ranges.wide else ALWAYS_ZERO
+        ends = (np.where(np.abs(end) <= zero, 0.0, end) for end in (self.lower, self.upper))
+        lower, upper = usable_dual_bounds(*ends)
+        return DualBounds(lower, upper, self.reason)
+
 
 def dual_bounds(structure: Structure, lower: Floats, upper: Floats) -> DualBounds:
     """Bound the duals, given bounds on the columns that hold at every bilevel feasible point."""
@@ -115,7 +124,7 @@ def dual_bounds(structure: Structure, lower: Floats, upper: Floats) -> DualBound
     by_vertices()
     by_covering()
     by_feasibility()
-    return bounds
+    return bounds.usable(structure)
 
 
 def _unread_sides(structure: Structure, sides: Sides) -> Mask:

@@ -62,7 +62,7 @@ def propagate(rows: Rows, lower: Floats, upper: Floats, integer: Mask | bool = F
         least, most = implied_by_rows(rows, lower, upper)
         low = np.maximum(lower, group_max(column, least, width))
         high = np.minimum(upper, group_min(column, most, width))
-        low, high = _rounded_inwards(low, high, integer)
+        low, high = rounded_inwards(low, high, integer)
         if (low > high + _CROSSING).any() or (low > _NO_BOUND).any() or (high < -_NO_BOUND).any():
             break
         high = np.maximum(low, high)
@@ -98,7 +98,7 @@ def _sum_of_others(row: Ints, terms: Floats, count: int, infinity: float) -> Flo
     return np.where(another_is_infinite, infinity, others)
 
 
-def _rounded_inwards(lower: Floats, upper: Floats, integer: Mask | bool) -> tuple[Floats, Floats]:
+def rounded_inwards(lower: Floats, upper: Floats, integer: Mask | bool) -> tuple[Floats, Floats]:
     return (
         np.where(integer, np.ceil(lower - _INTEGRALITY), lower),
         np.where(integer, np.floor(upper + _INTEGRALITY), upper),
@@ -158,7 +158,7 @@ def finite_box(structure: Structure, wanted: Mask, solvers: Solvers) -> tuple[Fl
         if len(open_ended):
             signed_columns = selector(open_ended, len(bound), sign)
             bound[open_ended] = sign * maxima(structure, signed_columns, solvers, certified=structure.ranges.wide)
-    return _rounded_inwards(lower, upper, structure.problem.integer)
+    return rounded_inwards(lower, upper, structure.problem.integer)
 
 
 def maxima(structure: Structure, expressions: Sparse, solvers: Solvers, *, certified: bool = False) -> Floats:

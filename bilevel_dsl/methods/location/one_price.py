@@ -8,6 +8,8 @@ On a piece (low, high] of that range, the high-point relaxation becomes a tight 
 A piece is split at a threshold, which is a price at which some alternative ties with abstaining. One with no threshold
 inside goes to the MILP, whose constants are small there. The first piece holds its lower end too. So the pieces cover
 the range, and the least of their bounds is valid.
+
+For an integer price each threshold is rounded down. A whole price beyond that is beyond the threshold too.
 """
 
 import heapq
@@ -18,7 +20,8 @@ import numpy as np
 
 from bilevel_dsl.analysis import requirements as needs
 from bilevel_dsl.analysis.bounds.linking import linking_box
-from bilevel_dsl.analysis.patterns.choices import Choices, recognise_choices
+from bilevel_dsl.analysis.bounds.usable import with_proved_bounds
+from bilevel_dsl.analysis.patterns.choices import TIE, Choices, recognise_choices
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import Ints, group_sum
 from bilevel_dsl.problem.program import Program
@@ -57,7 +60,9 @@ class PriceRange:
         self._solver = search.solvers.free.open()
         may_abstain = (choices.slope != 0) & ~choices.must_pick[choices.chooser]
         self._threshold = np.full(len(may_abstain), np.inf)  # of each alternative
-        self._threshold[may_abstain] = -choices.cost[may_abstain] / choices.slope[may_abstain]
+        cost, slope = choices.cost[may_abstain], choices.slope[may_abstain]
+        is_whole = search.problem.integer[price]
+        self._threshold[may_abstain] = np.floor(-cost / slope + TIE / np.abs(slope)) if is_whole else -cost / slope
 
     def _never_picked(self, low: float, high: float) -> Ints:
         choices, width = self._choices, self._search.problem.width
@@ -68,7 +73,7 @@ class PriceRange:
 
     def relaxed(self, low: float, high: float) -> Program:
         cost = self._search.problem.cost + np.minimum(self._per_unit * low, self._per_unit * high)
-        program = self._relaxation.with_bounds(np.array([self._price]), low, high)
+        program = with_proved_bounds(self._relaxation, np.array([self._price]), np.array([low]), np.array([high]))
         return replace(program.with_fixed(self._never_picked(low, high), 0.0), cost=cost)
 
     def run(self) -> None:

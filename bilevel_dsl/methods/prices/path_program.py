@@ -24,6 +24,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel_dsl.analysis.bounds.linking import linking_box
+from bilevel_dsl.analysis.bounds.usable import usable_bounds
 from bilevel_dsl.analysis.patterns.revenue import lowerable
 from bilevel_dsl.analysis.patterns.tolls import Tolls
 from bilevel_dsl.methods.prices.path_lists import PathList
@@ -102,9 +103,11 @@ class PathProgram:
 def path_program(search: Search, tolls: Tolls, table: PathTable) -> PathProgram:
     structure, count = search.structure, len(table.rest)
     leaders = np.flatnonzero(structure.leader_columns)
-    builder = Builder(leaders_part(search))
+    own = leaders_part(search)
+    builder = Builder(own)
     lower, upper = _price_box(search, tolls, table)
-    builder.lower[:], builder.upper[:] = lower[leaders], upper[leaders]
+    builder.lower[:], builder.upper[:] = usable_bounds(own, np.arange(own.width), lower[leaders], upper[leaders])
+    upper[leaders] = builder.upper
 
     # s_a(x) = usage @ x - at_lowest
     usage = tolls.usage[table.arcs]

@@ -144,4 +144,4 @@ def _narrowed(search: Search, big_m: BigM, shaving: Shaving) -> BigM:
     _, most_activity = activity_range(sides.matrix, lower, upper)
     slack = np.where(tight, 0.0, np.minimum(big_m.slack, most_activity - sides.rhs).clip(0))
     duals = replace(big_m.duals, lower=box.lower, upper=np.maximum(box.upper, box.lower))
-    return replace(big_m, duals=duals, slack=slack)
+    return replace(big_m, duals=duals.usable(search.structure), slack=slack)
