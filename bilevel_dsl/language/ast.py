@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -395,12 +396,12 @@ class Model(Node):
     @cached_property
     def definitions(self) -> dict[str, Definition]:
         """The names that stand for an expression: each `expr`, and each objective whose name nothing else has."""
-        names = [goal.name for player in self.players for goal in player.objectives]
+        uses = Counter(goal.name for player in self.players for goal in player.objectives)
         objectives = {
             goal.name: Definition(goal.name, player.domain, goal.expression, goal.description, span=goal.span)
             for player in self.players
             for goal in player.objectives
-            if goal.name not in self.symbols and names.count(goal.name) == 1
+            if goal.name not in self.symbols and uses[goal.name] == 1
         }
         return objectives | {node.name: node for node in self.expressions}
 
