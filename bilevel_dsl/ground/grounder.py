@@ -24,6 +24,7 @@ from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, find
 from bilevel_dsl.problem.atoms import NO_ATOMS, Atoms
 from bilevel_dsl.problem.bilevel import ATOM, DUAL, LEADER, Problem
+from bilevel_dsl.problem.clock import check_running_clock
 from bilevel_dsl.problem.errors import Diagnostic, ModelError, Span, raise_all
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.names import Catalog, Family
@@ -145,6 +146,7 @@ class _Grounder:
     @contextmanager
     def _collecting_faults(self) -> Iterator[None]:
         """Keep an error for later and go on, so that the user sees the faults of all declarations at once."""
+        check_running_clock()
         try:
             yield
         except ModelError as error:

@@ -12,11 +12,12 @@ from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.printer import print_expression
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.arrays import Floats, Ints, Mask, mask_of
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask, group_max, mask_of
 from bilevel_dsl.problem.atoms import Atoms, Function, Functions
 from bilevel_dsl.problem.names import Family
 
 _SQUARE_ROOT = 0.5
+_MOST_DIGITS = np.log10(np.finfo(float).max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Nonlinear(Polynomials):
         self.first_atom = 0
         self._families: list[_Family] = []
         self._count = 0
+        # log10 of the largest coefficient that a column hides: first for any variable, and then for each atom.
+        self._digits = np.zeros(1)
         # An expression that is evaluated again on the same frame gets the same atoms. Lowering relies on that.
         self._starts: dict[Hashable, int] = {}
 
@@ -108,7 +111,29 @@ class Nonlinear(Polynomials):
         return replace(product, constant=product.constant + ~mask_of(inner.parent, frame.size))
 
     def _times(self, left: Terms, right: Terms, node: ast.Expr, frame: Frame) -> Terms:
-        return self._as_factor(left, node, frame).times(self._as_factor(right, node, frame), node.span)
+        product = self._as_factor(left, node, frame).times(self._as_factor(right, node, frame), node.span)
+        self._refuse_overflow(self._digits_of(product), node, frame)
+        return product
+
+    def _digits_of(self, terms: Terms) -> Floats:
+        """Return log10 of each polynomial's largest coefficient, with what its atoms hide multiplied in."""
+        products, size = terms.products, len(terms.constant)
+
+        def hidden(columns: Ints) -> Floats:
+            return self._digits[np.maximum(columns - self.first_atom + 1, 0)]
+
+        def digits(values: Floats) -> Floats:
+            """A coefficient that is itself infinite has its own message."""
+            return np.log10(np.where(np.isfinite(values) & (values != 0), np.abs(values), 1.0))
+
+        linear = digits(terms.value) + hidden(terms.column)
+        quadratic = digits(products.value) + hidden(products.left) + hidden(products.right)
+        return group_max(np.r_[terms.row, products.row], np.r_[linear, quadratic], size)
+
+    def _refuse_overflow(self, digits: Floats, node: ast.Expr, frame: Frame) -> None:
+        message = "multiplied out, this has a coefficient above 1e308, which no number can hold"
+        mend = "Take the constant factors out, or change the units."
+        self._store.refuse(digits > _MOST_DIGITS, frame, message, node.span, mend)
 
     def _as_factor(self, terms: Terms, node: ast.Expr, frame: Frame) -> Terms:
         """Return the polynomials as affine ones. A nonlinear sum stays whole, as an atom with the exponent 1."""
@@ -147,6 +172,9 @@ class Nonlinear(Polynomials):
         self._store.refuse(
             wanted & unusable, frame, message, node.span, "Exclude it with 'where', or change the units."
         )
+        is_growing = wanted & functions.is_power & (functions.exponent > 0)
+        digits = np.where(is_growing, self._digits_of(argument), 0.0) * functions.exponent
+        self._refuse_overflow(digits, node, frame)
         functions = functions.at(rows)
         argument = argument.in_rows(wanted).gathered(np.maximum(np.cumsum(wanted) - 1, 0), len(rows))
         arrays = functions.kind, functions.exponent, *argument.arrays()
@@ -155,6 +183,7 @@ class Nonlinear(Polynomials):
             self._starts[key] = self.first_atom + self._count
             self._families.append(_Family(self._names(node, frame.take(rows), self._starts[key]), functions, argument))
             self._count += len(rows)
+            self._digits = np.r_[self._digits, digits[rows]]
             limits.within_limit(self._count, limits.GROUND_ENTRIES, "nonlinear terms", node.span)
         return Terms(np.zeros(frame.size), rows, self._starts[key] + np.arange(len(rows)), np.ones(len(rows)))
 

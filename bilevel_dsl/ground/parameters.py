@@ -17,12 +17,15 @@ from bilevel_dsl.ground.evaluate import Evaluator, compare
 from bilevel_dsl.ground.frame import Frame
 from bilevel_dsl.ground.listed import conflict, listed_table, match_declaration, refuse_strangers
 from bilevel_dsl.language import ast
-from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, find, looked_up
+from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, find, looked_up
+from bilevel_dsl.problem.clock import check_running_clock
 from bilevel_dsl.problem.errors import ModelError, Span
 from bilevel_dsl.problem.names import display
 
 # Data agrees with a definition if it is within this share of it, which allows for the rounding of a formula.
 _AGREEMENT = 1e-12
+# Of a parameter's computed entries, about this many are remembered besides those last asked for.
+_MOST_REMEMBERED = 1_000_000
 
 
 class MissingEntry(ModelError):
@@ -43,6 +46,16 @@ class _BrokenBound(NamedTuple):
     message: str
 
 
+def _merged(known: Entries, latest: Entries, new: Mask) -> Entries:
+    """Return both, or only the latest if both would be too many. `new` marks those of the latest that are not known."""
+    if not len(known.codes) or len(known.codes) > len(latest.codes) + _MOST_REMEMBERED:
+        return latest
+    places = np.searchsorted(known.codes, latest.codes[new])
+    return Entries(
+        np.insert(known.codes, places, latest.codes[new]), np.insert(known.values, places, latest.values[new])
+    )
+
+
 class Parameters:
     """Reads, checks and computes the entries of parameters."""
 
@@ -50,6 +63,7 @@ class Parameters:
         self._evaluator = evaluator
         self._dataset = dataset
         self.listed: dict[str, Entries] = {}
+        self._remembered: dict[str, Entries] | None = None  # while a formula is evaluated, for those that it uses
 
     def given(self, node: ast.Param) -> Entries:
         """Return the entries that are listed, in the data or in the model."""
@@ -119,11 +133,32 @@ class Parameters:
         absent = at < 0
         if absent.any():
             wanted, inverse = np.unique(codes[absent], return_inverse=True)
-            values[absent] = self._computed(node, wanted, span, any_given=bool(len(given.codes)))[inverse]
+            values[absent] = self._computed_once(node, wanted, span, any_given=bool(len(given.codes)))[inverse]
+        return values
+
+    def _computed_once(self, node: ast.Param, codes: Ints, span: Span | None, *, any_given: bool) -> Floats:
+        """As `_computed`, but no entry is computed twice for one use in the model. The codes are sorted.
+
+        Otherwise a chain of parameters that each use the two before would take exponential time.
+        """
+        remembered = self._remembered
+        if remembered is None:
+            self._remembered = {}
+            try:
+                return self._computed(node, codes, span, any_given=any_given)
+            finally:
+                self._remembered = None
+        known = remembered.get(node.name, Entries(NO_INTS, NO_FLOATS))
+        at = find(known.codes, codes)
+        values, new = looked_up(known.values, at, math.nan), at < 0
+        if new.any():
+            values[new] = self._computed(node, codes[new], span, any_given=any_given)
+            remembered[node.name] = _merged(known, Entries(codes, values), new)
         return values
 
     def _computed(self, node: ast.Param, codes: Ints, span: Span | None, *, any_given: bool) -> Floats:
         """Return entries that are not listed: from the formula where its filter holds, or else from the default."""
+        check_running_clock()
         evaluator = self._evaluator
         frame = evaluator.frame_at(node.domain, codes)
         values = np.full(len(codes), math.nan)

@@ -1,6 +1,6 @@
 """Lark's parse tree to typed statements. `build_expressions` builds the expressions inside them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,8 +9,9 @@ from lark import Token, Tree
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.build_expressions import ExpressionBuilder, usual_spelling
 from bilevel_dsl.language.declared import Declared
-from bilevel_dsl.language.literals import label_range, parse_table, unquote
+from bilevel_dsl.language.literals import label_range, parse_table, range_size, unquote
 from bilevel_dsl.language.walk import all_of, conjuncts, label_of
+from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.errors import ModelError, Source, Span
 
 _Kind = TypeVar("_Kind")
@@ -95,7 +96,15 @@ class ModelBuilder(ExpressionBuilder):
         return ast.Range(self.build(first), self.build(last), span=span)
 
     def _on_listing(self, span: Span, *members: Tree) -> ast.Listing:
+        self._limit_ranges(span, members)
         return ast.Listing(tuple(member for some in self.build_all(members) for member in some), span=span)
+
+    def _limit_ranges(self, span: Span, members: Iterable[Any]) -> None:
+        """The ranges of one list are counted together, before any is written out."""
+        ranges = [member.children for member in members if member.data == "label_range"]
+        if len(ranges) > 1:
+            size = sum(range_size(unquote(str(first)), unquote(str(last))) for first, last in ranges)
+            limits.within_limit(size, limits.SET_MEMBERS, "labels in these ranges", span)
 
     def _on_member(self, span: Span, *labels: Token) -> list[tuple[str, ...]]:
         return [tuple(unquote(label) for label in labels)]
@@ -170,7 +179,8 @@ class ModelBuilder(ExpressionBuilder):
     def _on_mapping(self, span: Span, *entries: Tree) -> ast.Values:
         return self._entries(span, entries, self.build)
 
-    def _entries(self, span: Span, entries: Iterable[Tree], build_value: Callable[[Any], Any]) -> ast.Values:
+    def _entries(self, span: Span, entries: Sequence[Tree], build_value: Callable[[Any], Any]) -> ast.Values:
+        self._limit_ranges(span, (entry.children[0] for entry in entries))
         keys: list[tuple[str, ...]] = []
         items: list[Any] = []
         for entry in entries:

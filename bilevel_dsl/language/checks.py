@@ -10,7 +10,7 @@ from bilevel_dsl.language import ast
 from bilevel_dsl.language.expression_checks import ExpressionChecker, Scope
 from bilevel_dsl.language.walk import conjuncts, declaration_expressions, mentions, walk
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.errors import Diagnostic, raise_all, suggest
+from bilevel_dsl.problem.errors import Diagnostic, raise_all
 
 _NO_INDICES: Scope = frozenset()
 _Named = ast.Declaration | ast.Definition | ast.Var | ast.Player | ast.Constraint
@@ -58,7 +58,7 @@ class _ModelChecker(ExpressionChecker):
 
     def _check_alias(self, alias: ast.Alias) -> None:
         if not self.is_index(alias.name):
-            mend = suggest(alias.target, self.index_names(), "Name a set that has no indices.")
+            mend = self.suggestion(alias.target, self.index_names, "Name a set that has no indices.")
             self.report(f"'{alias.target}' is not a set that can have an alias", alias.span, mend)
 
     def _check_set(self, node: ast.Set) -> None:
@@ -112,7 +112,7 @@ class _ModelChecker(ExpressionChecker):
 
     def _check_map(self, node: ast.Param, scope: Scope) -> None:
         if not self.is_index(node.within):
-            mend = suggest(node.within, self.index_names(), "Name a set that has no indices.")
+            mend = self.suggestion(node.within, self.index_names, "Name a set that has no indices.")
             self.report(f"'{node.within}' is not a set that '{node.name}' can take its values from", node.span, mend)
             return
         for bound in node.bounds:

@@ -1,6 +1,6 @@
 """Checks of the names, indices and variables inside expressions."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.printer import print_expression
@@ -9,6 +9,9 @@ from bilevel_dsl.problem import limits
 from bilevel_dsl.problem.errors import Diagnostic, Span, suggest
 
 Scope = frozenset[str]  # the indices that the enclosing declaration and aggregates bind
+
+# A suggestion compares a name with all the others, so only the first unknown names get one.
+_MOST_SUGGESTIONS = 20
 
 
 class ExpressionChecker:
@@ -21,9 +24,17 @@ class ExpressionChecker:
         # Of the named expressions that have been checked: those that hold variables, and those with a `dual(...)`.
         self.named_varying: set[str] = set()
         self.named_duals: set[str] = set()
+        self._goals = {goal.name for player in model.players for goal in player.objectives}
+        self._suggestions: dict[tuple[str, Callable[[], list[str]]], str] = {}
 
     def report(self, message: str, span: Span | None, mend: str) -> None:
         self.faults.append(Diagnostic(message, span, mend))
+
+    def suggestion(self, name: str, known: Callable[[], list[str]], otherwise: str) -> str:
+        """The mend for an unknown name. `known` lists the names that could have been meant."""
+        if (name, known) not in self._suggestions and len(self._suggestions) < _MOST_SUGGESTIONS:
+            self._suggestions[name, known] = suggest(name, known())
+        return self._suggestions.get((name, known)) or otherwise
 
     def is_index(self, name: str) -> bool:
         """Whether the name is a set that is no subset, or an alias of one."""
@@ -33,6 +44,15 @@ class ExpressionChecker:
     def index_names(self) -> list[str]:
         return [name for name in self.model.symbols if self.is_index(name)]
 
+    def _value_names(self) -> list[str]:
+        return [*self.model.symbols, *self.model.definitions, "inf"]
+
+    def _function_names(self) -> list[str]:
+        return [*self.model.symbols, *self.model.definitions, *ast.FUNCTIONS, *ast.AGGREGATES, *ast.OTHER_FORMS]
+
+    def _follower_constraint_names(self) -> list[str]:
+        return [row.name for follower in self.model.followers for row in follower.constraints]
+
     def check_domain(self, domain: ast.Domain, scope: Scope, *, may_repeat: bool = False) -> Scope:
         """Check the indices and the filter, and return the scope inside them. `may_repeat` allows `(i,i)`."""
         if len(domain.indices) > limits.INDICES:
@@ -40,7 +60,7 @@ class ExpressionChecker:
         for index in domain.indices:
             name = index.name
             if not self.is_index(name):
-                mend = suggest(name, self.index_names(), f"Declare it: set {name};")
+                mend = self.suggestion(name, self.index_names, f"Declare it: set {name};")
                 self.report(f"'{name}' is not a set", index.span, mend)
             elif name in scope and not may_repeat:
                 mend = f"Declare a second index, alias {name}2 = {name}; and use it here."
@@ -108,18 +128,16 @@ class ExpressionChecker:
 
     def _check_reference(self, node: ast.Ref, scope: Scope) -> None:
         symbol = self.model.symbols.get(node.name)
-        goals = [goal.name for player in self.model.players for goal in player.objectives] if symbol is None else []
         if symbol is None and node.name in self.model.definitions:
             if node.name in self.named_duals and not self.may_use_duals:
                 message = f"'{node.name}' holds a dual(...), which can stand only in the leader"
                 self.report(message, node.span, "Move this into the leader's block.")
             self._check_subscripts(node, self.model.definitions[node.name].domain, scope)
-        elif node.name in goals:
+        elif symbol is None and node.name in self._goals:
             self.report(f"several objectives are called '{node.name}'", node.span, "Give each its own name.")
         elif symbol is None:
-            built_in = [*ast.FUNCTIONS, *ast.AGGREGATES, *ast.OTHER_FORMS] if node.args else ["inf"]
-            known = [*self.model.symbols, *self.model.definitions, *built_in]
-            mend = suggest(node.name, known, f"Declare it with 'param {node.name}' or 'var {node.name}'.")
+            known = self._function_names if node.args else self._value_names
+            mend = self.suggestion(node.name, known, f"Declare it with 'param {node.name}' or 'var {node.name}'.")
             self.report(f"'{node.name}' is not declared", node.span, mend)
         elif isinstance(symbol, ast.Alias) or self.is_index(node.name):
             self.report(f"the set '{node.name}' takes no indices", node.span, f"Write {node.name} alone.")
@@ -132,8 +150,9 @@ class ExpressionChecker:
             return
         constraints = self.model.follower_constraints(node.name)
         if not constraints:
-            known = [row.name for follower in self.model.followers for row in follower.constraints]
-            mend = suggest(node.name, known, "Name a constraint in a follower's block.")
+            mend = self.suggestion(
+                node.name, self._follower_constraint_names, "Name a constraint in a follower's block."
+            )
             self.report(f"'{node.name}' is not a follower's constraint", node.span, mend)
             return
         if len(constraints) > 1:

@@ -46,13 +46,19 @@ def quote(text: str) -> str:
     return f'"{printable}"'
 
 
+def range_size(first: str, last: str) -> int:
+    """The number of labels from `first` to `last`, which is 0 if their numbers do not count up."""
+    start, end = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(last)
+    return max(int(end[2]) - int(start[2]) + 1, 0) if start and end else 0
+
+
 def label_range(first: str, last: str, span: Span) -> list[str]:
     """`g1*g3` is g1, g2, g3, and `g08*g10` is g08, g09, g10."""
-    start, end = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(last)
+    start = _NUMBERED.fullmatch(first)
     mend = "Write two labels that differ only in a number, the smaller first: {g1*g5}."
-    if start and end and int(start[2]) <= int(end[2]):
-        limits.within_limit(int(end[2]) - int(start[2]) + 1, limits.SET_MEMBERS, "labels in a range", span)
-        numbers = range(int(start[2]), int(end[2]) + 1)
+    if start and (size := range_size(first, last)):
+        limits.within_limit(size, limits.SET_MEMBERS, "labels in a range", span)
+        numbers = range(int(start[2]), int(start[2]) + size)
         labels = [f"{start[1]}{number:0{len(start[2])}}{start[3]}" for number in numbers]
         if labels[-1] == last:
             return labels

@@ -1,5 +1,10 @@
 """The protocol, through pygls: errors as one types, hover, go to definition and completion. No data is read."""
 
+import sys
+from bisect import bisect_right
+from itertools import accumulate
+from typing import Any, BinaryIO
+
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.workspace import TextDocument
@@ -24,26 +29,31 @@ class _Text:
         self._codec = document.position_codec
         self.text = document.source.replace("\r\n", "\n").replace("\r", "\n")
         self._lines = self.text.split("\n")
+        self._line_starts = list(accumulate((len(line) + 1 for line in self._lines[:-1]), initial=0))
+        self._units: dict[int, list[int]] = {}
+
+    def _units_before(self, line: int) -> list[int]:
+        """For each column of the line, the protocol's units before it."""
+        if line not in self._units:
+            self._units[line] = list(accumulate(map(self._codec.client_num_units, self._lines[line]), initial=0))
+        return self._units[line]
 
     def offset(self, position: types.Position) -> int:
         line = min(position.line, len(self._lines) - 1)
-        units = column = 0
-        for letter in self._lines[line]:
-            units += self._codec.client_num_units(letter)
-            column += units <= position.character
-        return sum(map(len, self._lines[:line])) + line + column
+        return self._line_starts[line] + bisect_right(self._units_before(line), position.character) - 1
 
     def position(self, offset: int) -> types.Position:
-        before = self.text[self.text.rfind("\n", 0, offset) + 1 : offset]
-        return types.Position(self.text.count("\n", 0, offset), self._codec.client_num_units(before))
+        offset = min(offset, len(self.text))
+        line = bisect_right(self._line_starts, offset) - 1
+        return types.Position(line, self._units_before(line)[offset - self._line_starts[line]])
 
     def range(self, offset: int, length: int) -> types.Range:
-        return types.Range(self.position(offset), self.position(min(offset + length, len(self.text))))
+        return types.Range(self.position(offset), self.position(offset + length))
 
     def diagnostic(self, found: Diagnostic, severity: types.DiagnosticSeverity) -> types.Diagnostic:
         line, column, length = (found.span.line, found.span.column, found.span.length) if found.span else (1, 1, 1)
-        line = max(line, 1) - 1
-        offset = sum(map(len, self._lines[:line])) + line + max(column, 1) - 1
+        line = min(max(line, 1), len(self._lines)) - 1
+        offset = self._line_starts[line] + max(column, 1) - 1
         message = f"{found.message}\n{found.mend}".strip()
         return types.Diagnostic(self.range(offset, length), message, severity=severity, source="bldsl")
 
@@ -61,7 +71,29 @@ def _markdown(entry: Entry) -> types.MarkupContent:
     return types.MarkupContent(types.MarkupKind.Markdown, f"````bl\n{entry.statement}\n````{whose}")
 
 
-server = LanguageServer("bldsl", __version__)
+class _Server(LanguageServer):
+    is_shut_down = False
+    exit_code = 0
+
+    def start_io(self, stdin: BinaryIO | None = None, stdout: BinaryIO | None = None) -> None:
+        """pygls closes its output when it is told to exit, so it gets a stream apart from the command's."""
+        with open(sys.stdout.fileno(), "wb", closefd=False) as output:
+            super().start_io(stdin, stdout or output)
+        sys.exit(self.exit_code)
+
+
+server = _Server("bldsl", __version__)
+
+
+@server.feature(types.SHUTDOWN)
+def shut_down(params: Any) -> None:
+    server.is_shut_down = True
+
+
+@server.feature(types.EXIT)
+def leave(params: Any) -> None:
+    """The protocol asks for the code 1 if no shutdown came first."""
+    server.exit_code = 0 if server.is_shut_down else 1
 
 
 def _at(params: _AtPlace) -> tuple[_Text, Outline, int]:

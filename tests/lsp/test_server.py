@@ -3,14 +3,18 @@
 import asyncio
 import json
 import re
+import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
 from lsprotocol import types
 from pygls.lsp.client import LanguageClient
+from pygls.workspace import PositionCodec, TextDocument
 
-from bilevel_dsl.language import ast
+from bilevel_dsl.language import ast, expression_checks
 from bilevel_dsl.lsp.built_in import BUILT_IN
+from bilevel_dsl.lsp.server import _diagnostics, _Text
 
 URI = "file:///farm.bl"
 DOCUMENT = types.TextDocumentIdentifier(URI)
@@ -122,3 +126,26 @@ def test_every_built_in_function_is_described_and_coloured():
     patterns = json.loads((ROOT / "editors" / "vscode" / "bl.tmLanguage.json").read_text())["patterns"]
     (functions,) = (pattern["match"] for pattern in patterns if pattern["name"] == "support.function.bl")
     assert all(re.match(functions, f"{name}(") for name in names)
+
+
+@pytest.mark.parametrize(("requests", "code"), [(["initialize", "shutdown"], 0), (["initialize"], 1)])
+def test_the_exit_code_tells_whether_a_shutdown_came_first(requests, code):
+    messages = [{"id": number, "method": method} for number, method in enumerate(requests)]
+    messages[0]["params"] = {"capabilities": {}, "processId": None}
+    bodies = [json.dumps({"jsonrpc": "2.0", **message}) for message in [*messages, {"method": "exit"}]]
+    sent = "".join(f"Content-Length: {len(body)}\r\n\r\n{body}" for body in bodies)
+    done = subprocess.run([sys.executable, "-m", "bilevel_dsl", "lsp"], input=sent.encode(), capture_output=True)
+    assert (done.returncode, done.stderr) == (code, b"")
+
+
+def test_the_work_on_unknown_names_grows_only_with_their_number(monkeypatch):
+    compared, measured = [], []
+    monkeypatch.setattr(expression_checks, "suggest", lambda name, known, *_: compared.extend(known) or "")
+    monkeypatch.setattr(PositionCodec, "client_num_units", lambda _, text: measured.extend(text) or len(text))
+    count = 300
+    rows = " ".join(f"var x{k}; c{k}: x{k} <= y{k};" for k in range(count))
+    text = f"leader top {{\n{rows}\nminimize goal: x0; }}"
+    found = _diagnostics(_Text(TextDocument(URI, text)))
+    assert [each.range.start for each in found] == [types.Position(1, rows.index(f"y{k};")) for k in range(count)]
+    assert len(compared) < 30 * count
+    assert len(measured) <= len(text)
