@@ -38,7 +38,8 @@ class Child:
     def __init__(self, module: str) -> None:
         if not sys.executable or getattr(sys, "frozen", False):
             raise OSError("there is no Python interpreter to start")
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        folders = [entry for entry in sys.path if entry and isinstance(entry, str)]  # imports pass over anything else
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders), "OPENBLAS_NUM_THREADS": "1"}
         script = f"import os, {module}; {module}.serve(); os._exit(0)"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", script],  # -P keeps the user's files from shadowing a package
@@ -100,18 +101,27 @@ def end_children() -> None:
         child.end()
 
 
+def _moved(descriptor: int) -> int:
+    """Give a pipe another descriptor, and put the null device in its place."""
+    copy, null = os.dup(descriptor), os.open(os.devnull, os.O_RDWR)
+    os.dup2(null, descriptor)
+    os.close(null)
+    return copy
+
+
 class Parent:
     """A child's end of the connection."""
 
     def __init__(self) -> None:
-        self._stream = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # what a solver prints is no message
+        self._stream = os.fdopen(_moved(sys.stdout.fileno()), "wb")  # what a solver prints is no message
+        # On Windows, loading a library that looks at standard input hangs while a thread reads from it.
+        incoming = os.fdopen(_moved(sys.stdin.fileno()), "rb")
         self._lock = threading.Lock()
         self.inbox: SimpleQueue[Any] = SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._listen, args=(incoming,), daemon=True).start()
 
-    def _listen(self) -> None:
-        for message in _messages(os.fdopen(os.dup(sys.stdin.fileno()), "rb")):
+    def _listen(self, incoming: IO[bytes]) -> None:
+        for message in _messages(incoming):
             self.inbox.put(message)
         os._exit(0)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from bilevel_dsl.problem.clock import RUNNING_CLOCK, Clock, OutOfTime
+from bilevel_dsl.problem.compiled.compiler import pause_compilers
 
 GRACE = 0.7  # seconds for a stopped method to hand in its last point; the time limit holds to within a second
 _POLL = 0.05  # seconds; Python handles Ctrl-C only between waits
@@ -39,7 +40,9 @@ def supervise(work: Callable[[], object], clock: Clock, grace: float = GRACE) ->
             while not done.is_set() and time.monotonic() < give_up:
                 clock.stop()
                 done.wait(_POLL)
+    pause_compilers()
     if not done.is_set():
+        clock.stop()
         _abandoned.append(worker)
     elif failures:
         raise failures[0]

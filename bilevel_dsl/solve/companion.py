@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
-from bilevel_dsl.problem.clock import OutOfTime
+from bilevel_dsl.problem.clock import RUNNING_CLOCK, OutOfTime
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.processes import Child
 from bilevel_dsl.search.side import side_options
@@ -42,9 +42,18 @@ class Report(NamedTuple):
 
 @contextmanager
 def companions(search: Search, tasks: Sequence[Steps]) -> Iterator[None]:
-    """A process for each list of steps, for as long as the body of the `with` statement runs."""
-    with search.clock.cancellable() as cancel:
-        running = [_Companion(search, steps, cancel) for steps in tasks]
+    """A process for each list of steps, for as long as the body of the `with` statement runs.
+
+    A stop ends the processes at once, since the body may be inside a solver that ignores its interrupt.
+    """
+    running: list[_Companion] = []
+
+    def end_processes() -> None:
+        for companion in running:
+            companion.end_process()
+
+    with search.clock.interruptible(end_processes), search.clock.cancellable() as cancel:
+        running += [_Companion(search, steps, cancel) for steps in tasks]
         try:
             yield
         except OutOfTime:
@@ -70,12 +79,15 @@ class _Companion:
         self._thread = threading.Thread(target=self._run, name="bldsl-companion", daemon=True)
         self._thread.start()
 
-    def end(self) -> None:
-        """A point that has been sent is still verified."""
+    def end_process(self) -> None:
         with self._starting:
             self._ended.set()
         if self._child is not None:
             self._child.end()
+
+    def end(self) -> None:
+        """A point that has been sent is still verified."""
+        self.end_process()
         self._thread.join()
         with suppress(ValueError):
             self._search.watchers.remove(self._send)
@@ -87,15 +99,16 @@ class _Companion:
 
     def _run(self) -> None:
         search = self._search
+        RUNNING_CLOCK.set(search.closing)
         self._ended.wait(_DELAY if search.problem.matrix.nnz < LARGE_ENTRIES else 0)
-        with self._starting:
-            if self._ended.is_set():
-                return
-            try:
+        try:
+            with self._starting:
+                if self._ended.is_set() or search.clock.stopped:
+                    return
                 child = self._child = Child("bilevel_dsl.solve.companion_process")
-            except OSError as error:
-                search.note(f"no second process could be started, so the proof ran alone: {error}")
-                return
+        except OSError as error:
+            search.note(f"no second process could be started, so the proof ran alone: {error}")
+            return
         _log.info("another process runs %s", ", then ".join(method for method, _ in self._steps))
         child.send(Task(search.problem, side_options(search.options), self._steps))
         search.watchers.append(self._send)

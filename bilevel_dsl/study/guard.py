@@ -19,10 +19,13 @@ _STDIN = 0
 
 
 def main(folder: str, command: list[str]) -> int:
+    # On Windows, loading a library that looks at standard input hangs while a thread reads from it.
+    lifeline = os.dup(_STDIN)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
     process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL)
 
     def kill_when_input_closes() -> None:
-        os.read(_STDIN, 1)
+        os.read(lifeline, 1)
         process.kill()
 
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,12 +1,12 @@
 """Decorators for hot loops, which run in Python until numba has compiled them.
 
 A kernel is interpreted at first, and a small model never needs more. Once that has taken some hundredths of a second,
-its machine code is loaded from numba's cache. If the cache lacks it, another process compiles it, and the kernel goes
+its machine code is loaded from the cache. If the cache lacks it, another process compiles it, and the kernel goes
 on being interpreted meanwhile. Both forms do the same steps and draw the same random numbers.
 
 Rules for a module of kernels:
 
-- numba's cache does not notice a change in another file, so a kernel uses only its own module's functions and
+- The cache does not notice a change in another file, so a kernel uses only its own module's functions and
   constants.
 - Arrays that travel together go in a module-level `NamedTuple`. A hot loop reads them through local names, since each
   access to a field may cost an update of the array's reference count.

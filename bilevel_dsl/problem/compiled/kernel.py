@@ -9,9 +9,8 @@ from functools import cache, update_wrapper
 from types import FunctionType
 from typing import Any
 
-from bilevel_dsl.problem.clock import check_running_clock
+from bilevel_dsl.problem.clock import RUNNING_CLOCK, check_running_clock
 from bilevel_dsl.problem.compiled import compiler, interpreter
-from bilevel_dsl.problem.processes import Child
 
 _BRIEF_SECONDS = 0.05  # of interpreting, before numba is imported, which takes ten times that
 _LONGEST_CALL = 1.0  # seconds; a longer one is given up, since it would only keep other threads from Python's lock
@@ -32,7 +31,7 @@ class Kernel:
         self.function = function
         self.flags = flags
         self._machine_code: Callable[..., Any] | None = None  # set once calling it takes no compiling
-        self._compiler: Child | None = None
+        self._compiler: compiler.Compiler | None = None
         self._interpreted_seconds = 0.0
 
     @property
@@ -51,13 +50,18 @@ class Kernel:
         return self._machine_code is not None or compiler.is_cached(self.compiled, compiler.signature_of(arguments))
 
     def is_ready(self, *arguments: Any) -> bool:
-        """Whether waiting for the compiler is over. If it has yet to start, this starts it."""
+        """Whether waiting for the compiler is over. If it has yet to start, or is paused, this sets it going."""
         if self._machine_code is not None:
             return True
         with _lock:
             if self._compiler is None:
-                self._compiler = compiler.start_compiling(self.compiled, compiler.signature_of(arguments))
-            if self._compiler is not None and self._compiler.is_running:
+                signature = compiler.signature_of(arguments)
+                if not compiler.is_cached(self.compiled, signature):
+                    with suppress(OSError):  # without another process, the first call compiles
+                        self._compiler = compiler.Compiler(self.compiled, signature)
+            if self._compiler is not None and not self._compiler.is_done:
+                clock = RUNNING_CLOCK.get()
+                self._compiler.set_paused(clock is not None and clock.until_end <= 0)
                 return False
             self._machine_code = self.compiled
             return True
@@ -104,9 +108,14 @@ def _forms(module: str, *, compiled: bool) -> dict[str, Any]:
 
 
 def _dispatcher(function: Callable[..., Any], flags: dict[str, Any]) -> Any:
-    from numba import njit
+    """What `njit` gives, except that `njit` would heed NUMBA_DISABLE_JIT."""
+    from numba.core.registry import CPUDispatcher
 
-    try:
-        return njit(error_model="numpy", **flags)(function)
-    except RuntimeError:  # a read-only install with no writable home compiles in each process
-        return njit(error_model="numpy", **(flags | {"cache": False}))(function)
+    from bilevel_dsl.problem.compiled.cache import CodeCache
+
+    options = {"nopython": True, "error_model": "numpy", **flags}
+    is_cached = options.pop("cache", False)
+    dispatcher = CPUDispatcher(function, locals={}, targetoptions=options)
+    if is_cached:
+        dispatcher._cache = CodeCache(dispatcher)
+    return dispatcher
