@@ -7,9 +7,24 @@ from bilevel_dsl.problem.compiled.kernel import Kernel
 # An unforeseen exception must fail a test, not end as a note in its result.
 os.environ["BLDSL_DEBUG"] = "1"
 
+# Every test in these modules is about a compiled search.
+_OF_COMPILED_SEARCHES = {
+    "methods/interdiction/test_knapsack.py",
+    "methods/location/test_location.py",
+    "methods/location/test_moves.py",
+    "methods/location/test_near_misses.py",
+    "methods/location/test_preference_tree.py",
+    "methods/location/test_price_boxes.py",
+}
 
-@pytest.fixture(autouse=True)
-def kernels_count_as_compiled(monkeypatch):
-    """So that what a test reaches does not depend on numba's cache. test_first_run.py covers an empty one."""
+
+def pytest_itemcollected(item):
+    if any(map(item.path.match, _OF_COMPILED_SEARCHES)) and "compiled_kernels" not in item.fixturenames:
+        item.fixturenames.insert(0, "compiled_kernels")
+
+
+@pytest.fixture
+def compiled_kernels(monkeypatch):
+    """For a test of a compiled search. Without this a small model is interpreted, or takes another route."""
     monkeypatch.setattr("bilevel_dsl.methods.location.choice.begins_without_kernels", lambda search, location: False)
     monkeypatch.setattr(Kernel, "__call__", lambda kernel, *arguments: kernel.compiled(*arguments))

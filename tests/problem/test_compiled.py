@@ -11,7 +11,7 @@ from bilevel_dsl.problem.compiled.kernel import Kernel
 
 @pytest.mark.parametrize("case", [preference_case, pricing_case])
 @pytest.mark.parametrize("seed", range(2))
-def test_interpreted_kernels_reach_the_same_point_as_compiled_ones(case, seed, monkeypatch):
+def test_interpreted_kernels_reach_the_same_point_as_compiled_ones(case, seed, compiled_kernels, monkeypatch):
     model, best = case(seed)
     compiled = model.solve(threads=1)
     monkeypatch.setattr(

@@ -29,7 +29,7 @@ def model_of(name, sites, choosers, seed, **changes):
     ("name", "changes"),
     [("preferences", {}), ("pricing", {}), ("pricing", PRICE_RANGE)],
 )
-def test_an_array_descent_ends_at_a_verified_point_as_good_as_the_kernels(name, changes):
+def test_an_array_descent_ends_at_a_verified_point_as_good_as_the_kernels(name, changes, compiled_kernels):
     totals = np.zeros(2)
     for seed in range(6):
         search = search_of(model_of(name, 9, 20, seed, **changes))
