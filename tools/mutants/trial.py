@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 from tools.mutants.bench import Bench, in_fork, stopwatch
 from tools.mutants.changes import Mutant
@@ -12,7 +12,7 @@ KILLED, HUNG, SURVIVED, OUT_OF_TIME, UNREACHED = "killed", "hung", "survived", "
 
 
 def fate(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float) -> str:
-    """A test kills a mutant only if it then passes without it. No test starts after `cap` seconds."""
+    """A test kills a mutant only if it passes without it. No test starts after `cap` seconds."""
     if not tests:
         return UNREACHED
     while True:
@@ -20,18 +20,27 @@ def fate(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float) -> str:
         if all(results) and not ended_by:
             return SURVIVED if len(results) == len(tests) else OUT_OF_TIME
         killer = sum(results)
-        if in_fork(partial(_run, bench, None, [tests[killer]], cap))[0] == [True]:
+        if _passes_without_a_mutant(bench, tests[killer].test, _limit(tests[killer])):
             return HUNG if ended_by in (signal.SIGPROF, signal.SIGALRM) else KILLED
         print(f"not counted, since it also fails without the mutant: {tests[killer].test}", flush=True)
         tests = tests[killer + 1 :]
 
 
-def _run(bench: Bench, mutant: Mutant | None, tests: list[Trace], cap: float) -> Iterator[bool]:
-    if mutant:
-        bench.plant(mutant)
+def _limit(trace: Trace) -> float:
+    """Far more than the test needs, unless it hangs."""
+    return 3 + 5 * trace.seconds
+
+
+@cache
+def _passes_without_a_mutant(bench: Bench, test: str, limit: float) -> bool:
+    return in_fork(lambda: iter([bench.passes(test, limit)]))[0] == [True]
+
+
+def _run(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float) -> Iterator[bool]:
+    bench.plant(mutant)
     elapsed = stopwatch()
     for trace in tests:
-        passed = bench.passes(trace.test, limit=3 + 5 * trace.seconds)  # far more than it needs, unless it hangs
+        passed = bench.passes(trace.test, _limit(trace))
         yield passed
         if not passed or elapsed() > cap:
             return
