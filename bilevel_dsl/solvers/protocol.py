@@ -100,6 +100,8 @@ class Request:
     tighten: Callable[[Floats], Rows] | None = None
     # For the warm tree: a cost that is the same at every feasible point, and whose LP is the better one to branch by.
     guide: Floats | None = None
+    # How near the argument of a logarithm or a negative power comes to zero. A solver must tell that from zero.
+    pole_distance: float = math.inf
     # Of columns, for the certified solver: higher ones are branched on first.
     priority: Floats | None = None
 

@@ -74,7 +74,7 @@ class Scip(Solver):
         return outcome
 
     def _prepared(self, program: Program, request: Request) -> ScipModel:
-        loaded = ScipModel(program)
+        loaded = ScipModel(program, request.pole_distance)
         model = loaded.model
         if not self.caution.presolve:
             model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -14,13 +14,21 @@ from bilevel_dsl.problem.program import Program, Rows
 from bilevel_dsl.solvers.protocol import iteration_work
 from bilevel_dsl.solvers.scip_atoms import ScipAtoms
 
+# SCIP takes what is below these parameters for zero, and cuts off the arguments that are so near a pole.
+_ZEROS = ("numerics/epsilon", "expr/log/minzerodistance", "expr/pow/minzerodistance")
+_ZERO = 1e-9  # their default
+_FINEST_ZERO = 1e-20  # the least that SCIP allows
+_BELOW_POLE = 10  # the factor by which they stay below the nearest argument
+
 
 class ScipModel:
     """A program loaded into SCIP. `variables` are in the order of the program's columns."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, pole_distance: float = math.inf) -> None:
         self.model = model = pyscipopt.Model()
         model.hideOutput()
+        if (zero := max(pole_distance / _BELOW_POLE, _FINEST_ZERO)) < _ZERO:
+            model.setParams(dict.fromkeys(_ZEROS, zero))  # first, since a bound is rounded as it is added
         self._iteration_work = iteration_work(program)
         self._iterations = 0
         self._program = program

@@ -12,6 +12,7 @@ from bilevel_dsl.analysis.intervals import Range
 from bilevel_dsl.analysis.nonlinear.blocks import Block, Shape, shape_of, split
 from bilevel_dsl.analysis.nonlinear.boxes import by_all_rows, by_linear_rows, linear_part
 from bilevel_dsl.analysis.nonlinear.domains import secured
+from bilevel_dsl.analysis.nonlinear.extremes import TOO_EXTREME, extreme_atoms
 from bilevel_dsl.analysis.nonlinear.monotone import by_monotony
 from bilevel_dsl.analysis.nonlinear.programs import (
     high_point,
@@ -60,7 +61,7 @@ class NonlinearStructure:
             self._tighten()
             if not self.unboxed(self.program).any():
                 break
-        raise_all(fault for fault in (self._follower_without_box(), self._missing_dual()) if fault)
+        raise_all(filter(None, (self._follower_without_box() or self._extreme_follower(), self._missing_dual())))
 
     def fact(self, derive: "Callable[[NonlinearStructure], Fact]") -> Fact:
         """Return `derive(self)`, which is worked out only once."""
@@ -140,6 +141,20 @@ class NonlinearStructure:
         message = f"a follower that is not convex is solved on a box, and there is none for {self.names(lacking)}"
         span = self.problem.column_names.span(int(np.argmax(lacking)))
         return Diagnostic(message, span, "Give each a lower and an upper bound, as tight as you know them to hold.")
+
+    def _extreme_follower(self) -> Diagnostic | None:
+        """Likewise, only where a global solver can tell the values of its terms."""
+        extreme = np.zeros(self.problem.width, bool)
+        for block in self.blocks:
+            terms = extreme_atoms(block.boxed, block.own)
+            if terms.any() and not block.is_convex:
+                extreme[block.columns[terms]] = True
+        return first_offender(
+            extreme,
+            self.problem.column_names,
+            f"a follower that is not convex is solved globally, which fails since {{}} {TOO_EXTREME}",
+            "Tighten the bounds of its variables.",
+        )
 
     def _missing_dual(self) -> Diagnostic | None:
         has_dual = np.zeros(self.problem.height, bool)

@@ -18,6 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel_dsl.analysis.nonlinear.boxes import by_all_rows
+from bilevel_dsl.analysis.nonlinear.extremes import TOO_EXTREME, extreme_atoms
 from bilevel_dsl.analysis.nonlinear.programs import in_trial_box, snapped
 from bilevel_dsl.methods.nonlinear.decisions import search_nearby, try_first_decisions
 from bilevel_dsl.methods.nonlinear.lookout import FIRST_NODES, Lookout
@@ -45,13 +46,22 @@ def run_kkt(search: NonlinearSearch) -> None:
 
 
 def _run(search: NonlinearSearch, *, with_cuts: bool) -> None:
-    """Without a box, a trial box gives a point, and the points that are no worse may then have one."""
+    """Without a box, a trial box gives a point, and the points that are no worse may then have one.
+
+    In the same way they may have a box on which no term is too extreme for a solver.
+    """
     structure, program = search.structure, search.structure.program
-    if (unboxed := structure.unboxed(program)).any():
+    if (unboxed := structure.unboxed(program)).any() or extreme_atoms(program).any():
         _Loop(search, in_trial_box(program, unboxed), with_cuts=with_cuts, proves=False).run()
         program = by_all_rows(program, search.value)
     if (unboxed := structure.unboxed(program)).any():
         search.doubt(f"a proof needs a box, and there is none for {structure.names(unboxed)}. Give each its bounds")
+        return
+    if (extreme := extreme_atoms(program)).any():
+        if search.closes(search.audited_bound):  # by intervals
+            return
+        term = structure.problem.column_names.name(int(np.argmax(extreme)))
+        search.doubt(f"{term} {TOO_EXTREME}, which is beyond a global solver. Tighten the bounds of its variables")
         return
     loop = _Loop(search, program, with_cuts=with_cuts, proves=True)
     for _ in search.runs():

@@ -10,7 +10,7 @@ from enum import Enum
 
 import numpy as np
 
-from bilevel_dsl.analysis.nonlinear.blocks import Block
+from bilevel_dsl.analysis.nonlinear.blocks import Block, shape_of
 from bilevel_dsl.analysis.nonlinear.programs import folded, nonlinear_variables
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
 from bilevel_dsl.analysis.requirements import needing
@@ -43,7 +43,9 @@ def qualifications(structure: NonlinearStructure) -> list[Qualification]:
 def _qualification(structure: NonlinearStructure, block: Block) -> Qualification:
     if not block.is_smooth:
         return Qualification.KINK
-    if block.shape.affine_rows.all():
+    # On the declared bounds: y^4 <= 0 is linear on the one point that it leaves, and has no multiplier.
+    declared = np.where(block.own, (block.program.lower, block.program.upper), block.box)
+    if shape_of(block.program.within(*declared), block.own).affine_rows.all():
         return Qualification.LINEAR
     # Only the block's own rows count, so that the proof holds for the follower alone.
     whole, is_own = structure.program, np.isin(np.arange(structure.program.height), block.rows)

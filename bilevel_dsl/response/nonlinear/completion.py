@@ -17,6 +17,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.nonlinear.blocks import Block
 from bilevel_dsl.analysis.nonlinear.derivatives import Derivatives
+from bilevel_dsl.analysis.nonlinear.extremes import extreme_atoms
 from bilevel_dsl.analysis.nonlinear.programs import columns_in, held, in_trial_box, snapped, variables_of, violations
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
 from bilevel_dsl.problem.arrays import Floats, Ints, Mask, as_row, entries, group_max, sparse, stack
@@ -31,7 +32,7 @@ from bilevel_dsl.response.tolerances import ABSOLUTE
 from bilevel_dsl.solvers.protocol import Feature, Request, Solver, Status
 from bilevel_dsl.solvers.selection import Solvers
 
-_NOISE = 1e-9  # an entry of H below this share of the largest, or of one, is left out, which only relaxes
+_NOISE = 1e-9  # a row of H below this share of the largest, or of one, is left out, which only relaxes
 _ROOM = 1e-11  # of the objective's size, for rounding
 _NEAR = 1e-4  # polishing that moves an answer by no more has only corrected its digits
 _REMEMBERED = 2  # earlier answers of a nonconvex block, which may lead to a better one than a solver can tell apart
@@ -103,7 +104,7 @@ class Completion:
         unboxed = structure.unboxed(program)
         outcome = solve_globally(self._open, in_trial_box(program, unboxed), request)
         self._solvers.clock.check()
-        bound = -math.inf if unboxed.any() else outcome.bound
+        bound = -math.inf if unboxed.any() or extreme_atoms(program).any() else outcome.bound
         if outcome.point is None:
             return None, bound
         best = outcome.point[: len(point)]
@@ -143,7 +144,10 @@ class Completion:
 
     @staticmethod
     def _add_face(builder: NonlinearBuilder, follower: Follower, point: Floats, fixed: Mask) -> None:
-        """Add the rows of the heading. A row of H with one entry fixes its variable instead."""
+        """Add the rows of the heading. A row of H with one entry fixes its variable instead.
+
+        A row is kept whole or not at all, since without one of its entries it would be another equation.
+        """
         block, program = follower.block, follower.block.program
         own = point[block.columns]
         duals = np.nan_to_num(follower.duals(own)) if block.curved_rows.any() else np.zeros(program.height)
@@ -153,12 +157,13 @@ class Completion:
             row, column, value = entries(
                 derivatives.hessian([(program.objective, np.ones(1)), (program.bodies, -duals)])
             )
-        is_finite = np.isfinite(value)
-        kept = is_finite & (np.abs(value) > _NOISE * np.abs(value[is_finite]).max(initial=1.0))
+        sizes = group_max(row, np.where(np.isfinite(value), np.abs(value), np.inf), program.width, 0.0)
+        is_finite = np.isfinite(sizes)
+        kept = (is_finite & (sizes > _NOISE * sizes[is_finite].max(initial=1.0)))[row] & (value != 0)
         row, column, value = row[kept], column[kept], value[kept]
         counts = np.bincount(row, minlength=program.width)
         fixed[block.columns[column[counts[row] == 1]]] = True
-        value = value / group_max(row, np.abs(value), program.width)[row]
+        value = value / sizes[row]
         curved = sparse(row, column, value, (program.width, program.width))[np.flatnonzero(counts > 1)]
         has_slope = np.isfinite(gradient).all()
         matrix = stack([curved, as_row(gradient if has_slope else np.zeros(program.width))], program.width)

@@ -14,6 +14,7 @@ import numpy as np
 from bilevel_dsl.analysis.intervals import Range
 from bilevel_dsl.analysis.nonlinear.blocks import Block, shape_of
 from bilevel_dsl.analysis.nonlinear.derivatives import Derivatives
+from bilevel_dsl.analysis.nonlinear.extremes import extreme_atoms
 from bilevel_dsl.analysis.nonlinear.programs import (
     curved_rows,
     held,
@@ -155,6 +156,11 @@ class Follower:
         request = Request(gap=_GLOBAL_GAP, absolute_gap=_GLOBAL_GAP)
         outcome = solve_globally(self._solvers.open, boxed, request)
         self._solvers.clock.check()
+        # A trial box proves nothing, and nor does a solve with extreme terms. Only a convex block can have either.
+        is_whole_box = np.array_equal(boxed.lower, program.lower) and np.array_equal(boxed.upper, program.upper)
+        proves = is_whole_box and not (block.is_convex and extreme_atoms(program).any())
+        if outcome.status is Status.INFEASIBLE and not proves:
+            return Status.STOPPED
         if outcome.status is not Status.OPTIMAL or outcome.point is None:
             return outcome.status
         found = snapped(program, outcome.point)
@@ -163,6 +169,6 @@ class Follower:
         is_polished = best is not None and block.value(best) <= block.value(found) + _POLISH_LOSS * block.size(found)
         if best is None or not is_polished:
             best = found
-        if not (np.array_equal(boxed.lower, program.lower) and np.array_equal(boxed.upper, program.upper)):
-            return self._certified(best) or Status.STOPPED  # the trial box proves nothing
+        if not proves:
+            return self._certified(best) or Status.STOPPED
         return Answer(best, block.value(best), min(outcome.bound, block.value(best)), is_polished, FOLLOWER_TOLERANCE)

@@ -1,8 +1,10 @@
 """One global solve of a program with atoms."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from bilevel_dsl.analysis.nonlinear.extremes import pole_distances
 from bilevel_dsl.analysis.nonlinear.programs import folded, snapped
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.solvers.protocol import Caution, Feature, Outcome, Request, Solver, needs
@@ -18,5 +20,6 @@ RUNS = (
 def solve_globally(open_solver: Callable[[set[Feature]], Solver], program: Program, request: Request) -> Outcome:
     """What the fixed variables leave decides which solver is opened. The point has the atoms' own values."""
     simple = folded(program)
+    request = replace(request, pole_distance=float(pole_distances(simple).min(initial=math.inf)))
     outcome = open_solver(needs(simple)).solve(simple, request)
     return outcome if outcome.point is None else replace(outcome, point=snapped(program, outcome.point))

@@ -4,8 +4,9 @@ Each nonlinear piece p (analysis/nonlinear/curvature.py) becomes a column t with
 
     t >= p(z*) + grad p(z*)'(z - z*)     if p is convex,          t <= the same     if p is concave,
 
-holds for t = p(z) on the whole box. So the LP's value is a lower bound at every round, whatever the program. A column
-for each piece, and not for each row, is what makes a few rounds enough (Tawarmalani and Sahinidis, 2005).
+holds for t = p(z) on the whole box. Where rows secure a function's domain, the curvature is known only within them, so
+z* must be there too. So the LP's value is a lower bound at every round, whatever the program. A column for each piece,
+and not for each row, is what makes a few rounds enough (Tawarmalani and Sahinidis, 2005).
 """
 
 import math
@@ -17,13 +18,25 @@ from bilevel_dsl.analysis.intervals import expression_range
 from bilevel_dsl.analysis.nonlinear.curvature import Curvature
 from bilevel_dsl.analysis.nonlinear.derivatives import Derivatives
 from bilevel_dsl.analysis.nonlinear.programs import box_of, variables_of
-from bilevel_dsl.problem.arrays import Floats, Ints, Mask, entries, group_max, scale_rows, selector, sparse, widen
+from bilevel_dsl.problem.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    entries,
+    group_max,
+    mask_of,
+    scale_rows,
+    selector,
+    sparse,
+    widen,
+)
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.program import Program, Rows, plain_program
 from bilevel_dsl.solvers.protocol import Outcome, Solver, Status
 
 _ROUNDS = 200  # for one solve; far more than convergence takes, unless the LP's own tolerance prevents it
 _INWARD = 1e-6  # of the way to the box's centre, where a root's slope is finite
+_ROOM = 1e-6  # the share by which an LP's point may be outside a secured range
 _HALVINGS = 30  # of the way from the point of the box that is nearest zero
 _LARGEST = 1e9  # a wider range or a steeper tangent would only harm the LP
 
@@ -107,6 +120,7 @@ class Tangents:
             intercept = pieces.evaluate(point) - slopes @ point
         row, _, slope = entries(slopes)
         wanted = wanted & np.isfinite(intercept) & (group_max(row, np.abs(slope), len(wanted), 0.0) < _LARGEST)
+        wanted = wanted & ~self._beyond_secured_ranges(point)
         chosen, size = np.flatnonzero(wanted), self._lp.width
         matrix = selector(program.width + chosen, size) - widen(slopes[chosen], size)
         row, _, value = entries(matrix)
@@ -115,3 +129,11 @@ class Tangents:
         upper = np.where(self._above[chosen], intercept[chosen] * factors, np.inf)
         self._lp = self._lp.with_rows(Rows(scale_rows(matrix, factors), lower, upper))
         return wanted
+
+    def _beyond_secured_ranges(self, point: Floats) -> Mask:
+        """Return the pieces in which, at the point, an argument is outside the range that the rows keep it in."""
+        atoms, terms = self._program.atoms, self._pieces.expressions.terms
+        argument = atoms.argument.evaluate(point)
+        is_outside = ~np.isclose(argument, np.clip(argument, atoms.least, atoms.greatest), rtol=_ROOM, atol=0.0)
+        reached = np.r_[atoms.depending_on(mask_of(atoms.columns[is_outside], len(point))), False]
+        return mask_of(terms.row[reached[terms.left] | reached[terms.right]], len(self._pieces.row))
