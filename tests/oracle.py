@@ -53,9 +53,13 @@ def random_case(seed, leader="continuous", follower="continuous", pessimistic=Fa
     )
 
 
+def _names(case):
+    return [f"{'x' if k < case.leaders else 'y'}{k}" for k in range(len(case.lower))]
+
+
 def text_of(case, wording="", seed=0):
     random = np.random.default_rng(seed)
-    names = [f"{'x' if k < case.leaders else 'y'}{k}" for k in range(len(case.lower))]
+    names = _names(case)
 
     def linear(values, first=0):
         return " + ".join(f"{float(value)!r} * {name}" for value, name in zip(values, names[first:]))
@@ -141,12 +145,17 @@ def decision_value(case, decision):
 
 
 def optimum(case):
-    """inf if infeasible. With a continuous leader, an optimistic optimum is a vertex of the joint polytope."""
-    top = slice(case.leaders)
-    if case.integer[top].all():
+    """inf if infeasible."""
+    if case.integer[: case.leaders].all():
         return min(decision_value(case, decision) for decision in decisions(case))
+    return next((point @ case.leader_cost for point in _feasible_vertices(case)), np.inf)
+
+
+def _feasible_vertices(case):
+    """The best first. With a continuous leader, an optimistic optimum is a vertex of the joint polytope."""
     assert not case.pessimistic
     assert not case.integer.any()
+    top = slice(case.leaders)
     matrix, sides = _inequalities(case, slice(case.coupling, None))
     bounds = list(zip(case.lower, case.upper))[case.leaders :]
     points = _vertices(*_inequalities(case, slice(None)), case.lower, case.upper)
@@ -155,8 +164,25 @@ def optimum(case):
             case.follower_cost, matrix[:, case.leaders :], sides - matrix[:, top] @ point[top] + 1e-9, bounds=bounds
         )
         if case.follower_cost @ point[case.leaders :] <= best.fun + 1e-6:
-            return point @ case.leader_cost
-    return np.inf
+            yield point
+
+
+def optima(case):
+    """The optimal value, and every optimal vertex as values by name. There is none if the case is infeasible."""
+    if case.integer[: case.leaders].all():
+        values = np.array([decision_value(case, decision) for decision in decisions(case)])
+        value, points = values.min(), []
+        for decision in decisions(case)[np.isfinite(values) & (values <= value + 1e-8)]:
+            vertices, chosen = points_at(case, decision)
+            points += [point for point in vertices[chosen] if abs(point @ case.leader_cost - value) <= 1e-8]
+    else:
+        value, points = np.inf, []
+        for point in _feasible_vertices(case):
+            value = min(value, point @ case.leader_cost)
+            if point @ case.leader_cost > value + 1e-8:
+                break
+            points.append(point)
+    return value, [dict(zip(_names(case), point)) for point in points]
 
 
 def decisions(case):
@@ -178,3 +204,25 @@ def relaxed_points(case):
     """`points_at` for all decisions of an integer leader."""
     points, chosen = zip(*(points_at(case, decision) for decision in decisions(case)))
     return np.vstack(points), np.concatenate(chosen)
+
+
+def price_optima(case):
+    """`optima` for a case of price_cases.py: each optimal choice of answers, at its least optimal prices."""
+    choices = list(itertools.product(*(buyer.answers for buyer in case.buyers)))
+    values = np.array([case.best_for(choice) for choice in choices])
+    value, points = values.max(), []
+    for choice in itertools.compress(choices, np.isfinite(values) & (values >= value - 1e-8)):
+        pairs, ones = list(zip(case.buyers, choice)), np.ones(len(case.lower))
+        prices = linprog(
+            ones,
+            np.vstack([ones, *((answer - buyer.answers) @ buyer.usage for buyer, answer in pairs)]),
+            np.concatenate(
+                [[min(case.total, 1e9)], *((buyer.answers - answer) @ buyer.cost for buyer, answer in pairs)]
+            ),
+            [sum(answer @ buyer.earning for buyer, answer in pairs)],
+            [value - sum(answer @ buyer.gain for buyer, answer in pairs)],
+            bounds=list(zip(case.lower, case.upper)),
+        ).x
+        bought = {f"y{b}_{j}": amount for b, answer in enumerate(choice) for j, amount in enumerate(answer)}
+        points.append({f"p{i}": price for i, price in enumerate(prices)} | bought)
+    return value, points
