@@ -7,6 +7,9 @@ of the other variables, so that nothing is lost with the row. It must be in no p
   t before the follower breaks its ties, so there the row is a real condition on them.
 - A follower's t must be in no other row of any follower.
 
+To a follower who does not choose t, a term in t is a constant, and is dropped from its objective. Put in its place,
+e(z) could hold that follower's own variables, and would change its answer.
+
 A lifted objective counts too: `min c t` with c > 0, and with `t >= e(z)` as the only row on t, has that row tight at
 every optimum. A row with products defines only a variable of the leader that is in no other row.
 """
@@ -37,6 +40,7 @@ from bilevel_dsl.problem.arrays import (
     touches,
 )
 from bilevel_dsl.problem.bilevel import DUAL, LEADER, Problem
+from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 
 _MOST_OTHER_ROWS = 3  # each gets a copy of the definition, so with more the matrix would grow
@@ -55,7 +59,8 @@ def substitute_defined_columns(problem: Problem) -> Reduction | None:
 
     in_objective = products.scaled(problem.cost[columns][products.row]).moved(np.zeros_like(products.row))
     objective = replace(problem.objective, products=Products.join([problem.objective.products, in_objective]).merged())
-    without_rows = with_rows(replace(problem, objective=objective), np.flatnonzero(~mask_of(rows, problem.height)))
+    changed = replace(problem, objective=objective, follower_objectives=_without_constant_terms(problem, columns))
+    without_rows = with_rows(changed, np.flatnonzero(~mask_of(rows, problem.height)))
     return Reduction(
         substituted(without_rows, columns, linear, constants),
         did="replaced by the expression that defines them",
@@ -64,6 +69,14 @@ def substitute_defined_columns(problem: Problem) -> Reduction | None:
         removed=columns,
         removed_values=lambda point: constants + linear @ point + products.evaluate(point, len(rows)),
     )
+
+
+def _without_constant_terms(problem: Problem, columns: Ints) -> Expressions:
+    """The followers' objectives, each without its terms in those of the columns that another player chooses."""
+    objectives = problem.follower_objectives
+    follower, column, value = entries(objectives.matrix)
+    kept = ~mask_of(columns, problem.width)[column] | (problem.column_owner[column] == follower)
+    return replace(objectives, row=follower[kept], column=column[kept], value=value[kept])
 
 
 def _definitions(problem: Problem) -> tuple[Ints, Ints, Floats, Floats]:
