@@ -15,7 +15,7 @@ import numpy as np
 from bilevel_dsl.analysis.bounds.propagation import greatest_values, propagate
 from bilevel_dsl.analysis.intervals import Range, expression_range, with_atoms
 from bilevel_dsl.analysis.ranges import find_ranges
-from bilevel_dsl.problem.arrays import Ints, Mask, entries, mask_of
+from bilevel_dsl.problem.arrays import NO_INTS, Ints, Mask, entries, mask_of
 from bilevel_dsl.problem.bilevel import LEADER, Problem
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.program import Rows, plain_program
@@ -41,11 +41,12 @@ class Box:
         return Box(problem, np.ones(problem.height, bool))
 
     @staticmethod
-    def of_followers(problem: Problem) -> "Box":
+    def of_followers(problem: Problem, left_out: Ints = NO_INTS) -> "Box":
+        """It rests on none of the rows that are `left_out`."""
         row, column, _ = entries(problem.matrix)
         owner = problem.column_owner[column]
         is_foreign = (owner != LEADER) & (owner != problem.row_owner[row])
-        return Box(problem, ~mask_of(row[is_foreign], problem.height))
+        return Box(problem, ~mask_of(np.r_[row[is_foreign], left_out], problem.height))
 
     def put(self, columns: Ints, known: Range) -> None:
         self.columns.put(columns, known)

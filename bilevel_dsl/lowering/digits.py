@@ -62,19 +62,21 @@ class _Digits:
         return _with_subscripts(expansion, dict(zip(variable.domain.indices, node.args)))
 
     def _expansion(self, variable: ast.Var) -> Expr | None:
-        """Return the variable in digits, or None if it has two values at most."""
+        """Return the variable in digits, or None if propagation leaves it two values at most."""
         grounded, draft = self._grounded, self.draft
         if not variable.kind or variable not in self._model.leader.variables:
             raise NoSwitch
         frame, _ = grounded.store.members(variable.domain)
         member = grounded.expressions(reference(variable), frame)
-        low, high = self._box.completed(member, self._box.range(member), np.ones(frame.size, bool))
+        propagated = self._box.range(member)
+        low, high = self._box.completed(member, propagated, np.ones(frame.size, bool))
         low, high = np.floor(low), np.ceil(high)
         if not (high - low <= WIDEST_RANGE).all():
             raise NoSwitch
         counts = np.ceil(np.log2(np.maximum(high - low, 0) + 1))
-        if counts.max(initial=0) <= 1:
+        if counts.max(initial=0) <= 1 and propagated.is_finite.all():
             return None
+        counts[~propagated.is_finite & (counts == 0)] = 1  # `switches` finds its two values by propagation alone
 
         name, fresh = variable.name, draft.naming.fresh
         place = ast.Index(fresh(f"{name}_place"))

@@ -8,6 +8,9 @@ picked:
 
 The pick makes t = a_i, and M_i admits the maximum whichever piece has it. Without finite M_i the leader gets
 `z_i >= 0 complements t >= a_i` with a continuous z, which KKT methods write as SOS1 sets. A follower cannot have those.
+
+If U_i only just equals the greatest L_j, the row t >= a_i can be tight, and take over the dual of a row that U_i rests
+on. Where the leader uses that dual, the piece therefore stays a candidate.
 """
 
 from dataclasses import replace
@@ -59,6 +62,8 @@ class _Closing:
             Box.of_leader(problem),
             Box.of_followers(problem),
         )
+        self._priced = {problem.row_names.family_of(row).player for row in problem.dual_rows.tolist()}
+        self._unpriced = Box.of_followers(problem, problem.dual_rows) if self._priced else self._followers
 
         piece_rows = {row.name for extremum in extrema for row in extremum.rows}
         self._statement_rows = np.ones(problem.height, bool)
@@ -86,7 +91,7 @@ class _Closing:
         slack = self._followers.columns.copy()
         for extremum, pieces in zip(self._extrema, self._pieces):
             sign = np.full(pieces.frame.size, float(extremum.sign))
-            for box in (self._declared, self._leaders, self._followers):
+            for box in dict.fromkeys((self._declared, self._leaders, self._unpriced, self._followers)):
                 true = self._true_range(extremum, pieces, box.range(pieces.expressions))
                 box.put(pieces.columns, true.scaled(sign))
             slack.put(pieces.columns, Range(true.low, true.high + np.inf).scaled(sign))
@@ -135,7 +140,11 @@ class _Closing:
         box = self._leaders if owner.role == "leader" else self._followers
         ranges = box.range(pieces.expressions)
         ranges = box.completed(pieces.expressions, ranges, exact[pieces.member])
-        is_candidate = (ranges.high > pieces.greatest(ranges.low)[pieces.member]) | pieces.first_greatest(ranges.low)
+        judged = ranges
+        if owner.name in self._priced:
+            judged = ranges.padded().within(self._unpriced.range(pieces.expressions))
+        is_greatest = pieces.first_greatest(ranges.low)
+        is_candidate = is_greatest | (judged.high > pieces.greatest(judged.low)[pieces.member])
         is_candidate &= exact[pieces.member]
         is_contested = group_sum(pieces.member, is_candidate.astype(float), pieces.frame.size) > 1
 

@@ -71,14 +71,15 @@ def _add_all_rows(switches: list[_Switch], draft: Draft, grounded: Grounded) -> 
     ).expressions(problem.width)
     box = Box.of_followers(problem)
     values = Box.of_leader(problem).range(switch)
-    helper = box.columns.at(np.concatenate([grounded.columns(each.variable.name) for each in switches]))
+    helpers = np.concatenate([grounded.columns(each.variable.name) for each in switches])
+    helper = box.columns.at(helpers)
 
     # At s = v, g = w / v.
     known = box.range(switched)
     at_values = [_where(value != 0, known.within(helper.scaled(1 / value)), known) for value in values]
     while_on = [_where(value != 0, each, other) for value, each, other in zip(values, at_values, at_values[::-1])]
     on = Range(np.minimum(*(each.low for each in while_on)), np.maximum(*(each.high for each in while_on)))
-    known = known.within(range_by_potentials(problem, box, switched, on))
+    known = known.within(range_by_potentials(problem, box, switched, helpers, on))
     is_constant = values.low == values.high
     is_open = ~is_constant & ~(known.within(at_values[0]).is_finite & known.within(at_values[1]).is_finite)
     known = box.completed(switched, known, is_open)

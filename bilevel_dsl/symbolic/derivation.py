@@ -1,6 +1,7 @@
 """A follower's sides, duals and dual rows, worked out from its text. `conditions` defines them and their signs."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from bilevel_dsl.language import ast
@@ -8,7 +9,7 @@ from bilevel_dsl.language.ast import Expr
 from bilevel_dsl.language.walk import holds_variables, is_ranged
 from bilevel_dsl.symbolic.algebra import INFINITE, ZERO, Term, filtered, relation, total
 from bilevel_dsl.symbolic.conditions import Conditions, DualRow, Origin, Side, bound_of, sign_bound, with_member_filters
-from bilevel_dsl.symbolic.differential import sloped_terms
+from bilevel_dsl.symbolic.differential import Slopes
 from bilevel_dsl.symbolic.expand import Expander
 from bilevel_dsl.symbolic.indices import Naming
 from bilevel_dsl.symbolic.infinities import Infinity
@@ -22,6 +23,15 @@ Summed = list[tuple[Term, ast.Domain]]  # terms, each with the domain that it is
 def derive(model: ast.Model, follower: ast.Player, naming: Naming, infinity: Infinity) -> Conditions:
     """Return the optimality conditions of one of the model's followers."""
     return _Deriver(model, with_member_filters(follower), naming, infinity).conditions()
+
+
+def _by_unknown(terms: Iterable[tuple[Term, ast.Domain]]) -> dict[str, Summed]:
+    """Return, for the name of each variable, the terms that have it as an unknown."""
+    found: dict[str, Summed] = defaultdict(list)
+    for term, over in terms:
+        for name in {unknown.name for unknown in term.unknowns}:
+            found[name].append((term, over))
+    return found
 
 
 class _Comparison(NamedTuple):
@@ -42,6 +52,7 @@ class _Deriver:
         self._naming = naming
         self._infinity = infinity
         self._expander = Expander(follower, naming)
+        self._slopes = Slopes(follower, naming)
         # The direction of the inequalities whose sign s_k is +1.
         self._positive_op = ">=" if follower.objective.sense == "minimize" else "<="
 
@@ -50,16 +61,18 @@ class _Deriver:
         candidates = map(self._side, self._comparisons())
         sides = tuple(side for side in candidates if side is not None)
         objective = tuple(self._expander.terms(follower.objective.expression))
-        sloped_sides = [(term * side.multiplier, side.domain) for side in sides for term in self._sloped(side.relation)]
-        sloped_objective = [
-            (term, follower.domain) for term in sloped_terms(follower.objective.expression, follower, self._naming)
-        ]
-        rows = tuple(self._dual_row(variable, sloped_sides, sloped_objective) for variable in follower.variables)
+        in_sides = _by_unknown(
+            (term * side.multiplier, side.domain) for side in sides for term in self._sloped(side.relation)
+        )
+        in_objective = _by_unknown(
+            (term, follower.domain) for term in self._slopes.terms(follower.objective.expression)
+        )
+        rows = tuple(self._dual_row(each, in_sides[each.name], in_objective[each.name]) for each in follower.variables)
         return Conditions(follower, sides, rows, objective)
 
     def _sloped(self, comparison: ast.Relation) -> list[Term]:
         """Return terms with the derivatives of left minus right."""
-        left, right = (sloped_terms(part, self._follower, self._naming) for part in comparison.operands)
+        left, right = (self._slopes.terms(part) for part in comparison.operands)
         return [*left, *(-term for term in right)]
 
     def _comparisons(self) -> Iterator[_Comparison]:

@@ -21,11 +21,17 @@ from bilevel_dsl.symbolic.indices import Naming
 _TWO = ast.Number(2.0)
 
 
-def sloped_terms(node: Expr, follower: ast.Player, naming: Naming) -> list[Term]:
-    """Return terms with the same derivatives: up to degree two the expression's own, and else its differential."""
-    if degree(node, {variable.name for variable in follower.variables}) <= 2:
-        return Expander(follower, naming).terms(node)
-    return list(map(_cancelled, _Differential(follower, naming).terms(node)))
+class Slopes:
+    def __init__(self, follower: ast.Player, naming: Naming) -> None:
+        self._own = {variable.name for variable in follower.variables}
+        self._expander = Expander(follower, naming)
+        self._differential = _Differential(follower, naming)
+
+    def terms(self, node: Expr) -> list[Term]:
+        """Return terms with the same derivatives: up to degree two the expression's own, and else its differential."""
+        if degree(node, self._own) <= 2:
+            return self._expander.terms(node)
+        return list(map(_cancelled, self._differential.terms(node)))
 
 
 class _Differential(Expander):

@@ -1,10 +1,11 @@
 """An expression as terms in one follower's own variables. Parts without them stay whole."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.ast import Expr
-from bilevel_dsl.language.walk import conjuncts, holds_variables, is_polynomial_power
+from bilevel_dsl.language.walk import conjuncts, holds_variables, is_polynomial_power, walk
 from bilevel_dsl.symbolic.algebra import ONE, Term, as_term, as_terms, relation
 from bilevel_dsl.symbolic.indices import Naming
 
@@ -71,12 +72,7 @@ class Expander:
         In a family over j, member j chooses y(j) and takes its siblings' variables as given. So y(k) becomes two
         terms: an unknown where j = k, and a given factor elsewhere.
         """
-        declared = self._own[node.name].domain.indices
-        same_member = tuple(
-            relation(index, "=", arg)
-            for arg, index in zip(node.args, declared)
-            if index in self._follower.domain.indices and arg != index
-        )
+        same_member = _same_member(node, self._own[node.name], self._follower)
         if not same_member:
             return [Term(unknowns=(node,))]
         sibling: Expr
@@ -85,3 +81,19 @@ class Expander:
         else:
             sibling = ast.Logic("not", (ast.Logic("and", same_member),))
         return [Term(unknowns=(node,), conditions=same_member), Term(factors=(node,), conditions=(sibling,))]
+
+
+def holds_siblings(node: Expr, follower: ast.Player, variables: Iterable[ast.Var]) -> bool:
+    """Return whether the expression may use one of these variables of another member of the follower's family."""
+    declared = {variable.name: variable for variable in variables}
+    uses = (part for part in walk(node) if isinstance(part, ast.Ref) and part.name in declared)
+    return any(_same_member(use, declared[use.name], follower) for use in uses)
+
+
+def _same_member(node: ast.Ref, variable: ast.Var, follower: ast.Player) -> tuple[ast.Relation, ...]:
+    """Return the conditions under which a use of the variable is the member's own. There are none if it always is."""
+    return tuple(
+        relation(index, "=", arg)
+        for arg, index in zip(node.args, variable.domain.indices)
+        if index in follower.domain.indices and arg != index
+    )

@@ -69,11 +69,10 @@ def milp(model: ast.Model, infinity: Infinity, prover: Prover) -> ast.Model:
     level.constraints.clear()
     for conditions in level.followers:
         rows += kkt_rows(conditions)
+    linear: list[ast.Constraint] = []
     for row in rows:
-        if isinstance(row, Pair):
-            level.add(_linearised(level, row, prover(row.player, row.origin)))
-        else:
-            level.add([row])
+        linear += _linearised(level, row, prover(row.player, row.origin)) if isinstance(row, Pair) else [row]
+    level.add(linear)
     return level.build()
 
 

@@ -51,9 +51,10 @@ class SingleLevel:
 
     def add(self, rows: Iterable[ast.Constraint]) -> None:
         """Append constraints. One is renamed if another player has already used its name."""
+        taken = {row.name for row in self.constraints}
         for row in rows:
-            taken = any(other.name == row.name for other in self.constraints)
-            self.constraints.append(replace(row, name=self.naming.fresh(row.name)) if taken else row)
+            self.constraints.append(replace(row, name=self.naming.fresh(row.name)) if row.name in taken else row)
+            taken.add(row.name)
 
     def build(self) -> ast.Model:
         """Return the model whose only player is the leader, with everything that has been added."""
