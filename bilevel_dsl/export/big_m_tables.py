@@ -46,14 +46,20 @@ class BigMTables:
         self._problem = structure.problem
         self._sides = structure.fact(follower_sides)
         self._big_m = big_m
+        catalogs = (False, structure.problem.row_names), (True, structure.problem.column_names)
+        self._families = {(is_bound, each.player, each.name): each for is_bound, names in catalogs for each in names}
+        self._follower_sides = {
+            (is_bound, is_upper): self._of_follower_sides(is_bound=is_bound, is_upper=is_upper)
+            for is_bound in (False, True)
+            for is_upper in (False, True)
+        }
+        self._complements = self._of_complements()
 
     def constants(self, player: str, origin: Origin) -> Constants:
         """The constants for each member of one side of a player's constraint or variable."""
-        problem = self._problem
-        catalog = problem.column_names if origin.is_bound else problem.row_names
-        family = next(family for family in catalog if (family.player, family.name) == (player, origin.family))
-        is_leader = player == problem.objective_names.families[0].player
-        bounds = self._of_complements() if is_leader else self._of_follower_sides(origin)
+        family = self._families[origin.is_bound, player, origin.family]
+        is_leader = player == self._problem.objective_names.families[0].player
+        bounds = self._complements if is_leader else self._follower_sides[origin.is_bound, origin.is_upper]
         return _as_constants(family, bounds.values[family.slice], bounds.units[family.slice])
 
     def _of_complements(self) -> _PairBounds:
@@ -64,20 +70,20 @@ class BigMTables:
         bounds.units[first_rows] = self._big_m.complement_unit
         return bounds
 
-    def _of_follower_sides(self, origin: Origin) -> _PairBounds:
+    def _of_follower_sides(self, *, is_bound: bool, is_upper: bool) -> _PairBounds:
         """For all lower sides or all upper sides, of the rows or of the columns.
 
         Where a member's two sides coincide, the ground problem has one equality with a free dual. Its positive part is
         the lower side's dual, its negative part is the upper side's, and neither side has any slack.
         """
         problem, sides, big_m = self._problem, self._sides, self._big_m
-        position = sides.column if origin.is_bound else sides.row
-        same_side = sides.sign < 0 if origin.is_upper else sides.sign > 0
+        position = sides.column if is_bound else sides.row
+        same_side = sides.sign < 0 if is_upper else sides.sign > 0
         chosen = (position >= 0) & (sides.equality | same_side)
         slacks = np.where(sides.equality, 0.0, big_m.slack)
-        duals = np.where(sides.equality & origin.is_upper, -big_m.duals.lower, big_m.duals.upper).clip(0)
+        duals = np.where(sides.equality & is_upper, -big_m.duals.lower, big_m.duals.upper).clip(0)
 
-        bounds = _PairBounds.not_dualised(problem.width if origin.is_bound else problem.height)
+        bounds = _PairBounds.not_dualised(problem.width if is_bound else problem.height)
         bounds.values[position[chosen]] = np.column_stack([slacks, duals])[chosen]
         bounds.units[position[chosen]] = np.column_stack([big_m.slack_unit, big_m.dual_unit])[chosen]
         return bounds

@@ -22,7 +22,6 @@ from bilevel_dsl.export.typeset.latex import write_latex
 from bilevel_dsl.ground.inline import inlined
 from bilevel_dsl.instance.flat import FlatInstance
 from bilevel_dsl.instance.instance import Instance
-from bilevel_dsl.language import ast
 from bilevel_dsl.language.printer import print_model
 from bilevel_dsl.problem.arrays import mask_of
 from bilevel_dsl.problem.bilevel import Problem
@@ -173,14 +172,9 @@ def _without_idle_parts(structure: Structure, joined: Program) -> Program:
     return joined.selected(~columns, ~rows)
 
 
-def _stage_with_data(instance: Instance, stage: str) -> ast.Model:
-    store = instance.lowered().grounded.store
-    return staged(instance, store, inlined(store, store.model), stage, has_data=True)
-
-
 def _restaged(instance: Instance, stage: str) -> Instance:
     """The stage as a model of its own, with the data written into it."""
-    return Instance(_stage_with_data(instance, stage), Dataset())
+    return Instance(staged(instance, stage), Dataset())
 
 
 def _algebra(instance: Instance, to: str, stage: str) -> Emission:
@@ -190,11 +184,8 @@ def _algebra(instance: Instance, to: str, stage: str) -> Emission:
     with_data = to == "bl" and has_data
     if stage == "original":
         model = inlined(instance.store, instance.model) if with_data else instance.model
-    elif with_data:
-        model = _stage_with_data(instance, stage)
     elif has_data or not instance.needs_lowering:
-        store = instance.lowered().grounded.store if has_data else instance.store
-        model = staged(instance, store, store.model, stage, has_data=has_data)
+        model = staged(instance, stage, has_data=has_data, inline=with_data)
     else:
         message = f"the stage '{stage}' of this model depends on the signs and the bounds in its data"
         raise ModelError(message, mend="Give --data too.")

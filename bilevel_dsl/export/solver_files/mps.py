@@ -145,7 +145,9 @@ def _marker(kind: str) -> str:
 
 
 def _bounds(name: str, lower: float, upper: float, *, integer: bool) -> Iterator[str]:
-    if lower == upper:
+    if integer and (lower, upper) == (0, 1):
+        yield f" BV BOUND  {name}"  # SCIP takes nothing else for the switch of an indicator
+    elif lower == upper:
         yield f" FX BOUND  {name}  {number(lower)}"
     elif math.isinf(lower) and math.isinf(upper):
         yield f" FR BOUND  {name}"
