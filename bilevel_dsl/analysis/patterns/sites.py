@@ -54,7 +54,8 @@ def find_sites(structure: Structure, choices: Choices) -> SiteColumns:
     if not 0 < count * len(choices.must_pick) <= _LARGEST_TABLE:
         refuse(f"{count:,} sites and {len(choices.must_pick):,} customers do not make a table that can be searched")
     site_of_column = np.full(problem.width, -1)
-    site_of_column[np.r_[binaries, ungated_prices]] = np.arange(count)
+    column_of_site = np.r_[binaries, ungated_prices]
+    site_of_column[column_of_site] = np.arange(count)
     site = looked_up(site_of_column, np.where(choices.gate >= 0, choices.gate, choices.price), -1)
     at_site = site >= 0
 
@@ -62,7 +63,7 @@ def find_sites(structure: Structure, choices: Choices) -> SiteColumns:
         """Return the value on which each site's alternatives agree."""
         least = group_min(site[at_site], values[at_site].astype(float), count)
         greatest = group_max(site[at_site], values[at_site].astype(float), count)
-        refuse_columns(structure, mask_of(binary[least < greatest], problem.width), message)
+        refuse_columns(structure, mask_of(column_of_site[least < greatest], problem.width), message)
         return np.where(np.isfinite(greatest), greatest, default).astype(np.int64)
 
     open_at = common_value(choices.open_at, 1, "{} opens some alternatives and closes others")
