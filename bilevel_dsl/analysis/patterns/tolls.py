@@ -14,7 +14,7 @@ from bilevel_dsl.analysis.patterns.journeys import Journeys, recognise_journeys
 from bilevel_dsl.analysis.patterns.mismatch import or_mismatch, refuse, refuse_columns
 from bilevel_dsl.analysis.patterns.revenue import Revenue, lowerable, recognise_revenue
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import Floats, Mask, Sparse, activity_range, entries, mask_of, scale_rows
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask, Sparse, activity_range, entries, mask_of, scale_rows
 from bilevel_dsl.problem.errors import Diagnostic
 
 
@@ -63,7 +63,7 @@ def _recognise(structure: Structure, earned: Revenue, found: Journeys) -> Tolls:
         refuse_columns(structure, mask_of(columns[arcs], problem.width), message)
 
     refuse_arcs(~is_priced & (amount * unit_cost != 0), "the leader has a cost on {}, which has no price")
-    is_free = structure.cost[columns] + least_unit_charge == 0
+    is_free = structure.cost[columns] + least_unit_charge <= ROUNDING * np.abs(least_unit_charge)
     refuse_arcs(is_free & (unit_cost < 0), "the leader gains from {} where it costs the follower nothing")
     graph = Graph(found.tail, found.head, found.node_count)
     ceiling = graph.nearest_distances(amount * structure.cost[columns] + most, found.origin)[found.destination]

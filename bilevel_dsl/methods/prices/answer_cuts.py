@@ -14,6 +14,7 @@ difference. If that price is `lowerable`, it can fall to where this is a tie, so
 """
 
 import logging
+import math
 
 import numpy as np
 
@@ -54,6 +55,8 @@ def run(search: Search) -> None:
     else:
         unpriced = answers.unpriced()
         planes = None if unpriced is None else answers.planes(unpriced)
+    if planes is None and answers.are_impossible():
+        search.raise_bound(math.inf)
     if search.finished:
         return
     program, values = answer_program(search, answers, planes)

@@ -17,8 +17,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel_dsl.analysis.bounds.linking import linking_box
+from bilevel_dsl.analysis.bounds.propagation import rounded_inwards
 from bilevel_dsl.analysis.patterns.demands import Demands, recognise_demands
-from bilevel_dsl.problem.arrays import Floats, Ints, group_members, selector, sparse
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask, group_members, selector, sparse
 from bilevel_dsl.problem.builder import Builder
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program, Rows
@@ -42,8 +43,8 @@ class Segments:
     constant: Floats
 
     @staticmethod
-    def of(demands: Demands, lowest: Floats) -> "Segments":
-        """`lowest` is each column's lower bound."""
+    def of(demands: Demands, lowest: Floats, integer: Mask) -> "Segments":
+        """`lowest` is each column's lower bound. An integer price's segments end at whole numbers."""
         prices, group = np.unique(demands.price, return_inverse=True)
         parts = []
         for price, own in zip(prices.tolist(), group_members(group, len(prices))):
@@ -57,13 +58,15 @@ class Segments:
             square = b @ one.per_price + b**2 @ one.square
             linear = b @ one.cost + a @ one.per_price + 2 * (a * b) @ one.square
             parts.append((np.full(len(lower), price), lower, upper, square, linear, a @ one.cost + a**2 @ one.square))
-        return Segments(*map(np.concatenate, zip(*parts)))
+        columns, lower, upper, *terms = map(np.concatenate, zip(*parts))
+        lower, upper = rounded_inwards(lower, upper, integer[columns])
+        return Segments(*(values[lower <= upper] for values in (columns, lower, upper, *terms)))
 
 
 def run(search: Search) -> None:
     demands = search.structure.fact(recognise_demands)
     assert isinstance(demands, Demands)
-    segments = Segments.of(demands, search.structure.fact(linking_box)[0])
+    segments = Segments.of(demands, search.structure.fact(linking_box)[0], search.problem.integer)
     _log.info("%d segments", len(segments.price))
     master = _Master(search, segments)
     every = np.arange(len(segments.price))

@@ -94,6 +94,11 @@ class Answers:
         point[used] = found.amount[self._structure.column_block[used]]
         return point
 
+    def are_impossible(self) -> bool:
+        """Whether some block has no feasible answer, which is then so at every price."""
+        no_costs = np.zeros(self._structure.problem.width)
+        return self._search.response.followers.solve_for(no_costs).status is Status.INFEASIBLE
+
     def costs_at(self, decision: Floats) -> Floats:
         return self._structure.cost + self.slopes @ decision
 

@@ -1,10 +1,12 @@
+import math
+
 import pytest
 from helpers import assert_optimum, close, error_of, toy
 from price_cases import basket_case
 from searching import search_of
 
 import bilevel_dsl as bl
-from bilevel_dsl.methods.prices.answer_cuts import answer_program
+from bilevel_dsl.methods.prices.answer_cuts import answer_program, run
 from bilevel_dsl.subroutines.prices.answers import Answers
 from bilevel_dsl.subroutines.prices.revenue_bound import bound_revenue
 
@@ -59,3 +61,10 @@ def test_other_units_keep_the_proof(seed, unit, scale):
         buyer.cost, buyer.gain, buyer.earning = buyer.cost * unit, buyer.gain * unit * scale, buyer.earning * scale
     case.upper, case.total = case.upper * unit, case.total * unit
     assert_optimum(bl.loads(case.text).solve(), best)
+
+
+def test_a_follower_without_a_whole_answer_is_infeasible_at_an_unbounded_price():
+    buyer = "var y integer >= 0, <= 3; var z integer >= 0, <= 3; minimize f: (1 + p) * y + 5 * z; c: y + z = 2.5;"
+    search = search_of(bl.loads(toy("var p >= 0; maximize g: p * y;", buyer)))
+    run(search)
+    assert search.bound == math.inf

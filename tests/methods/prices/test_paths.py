@@ -1,7 +1,7 @@
 import networks
 import numpy as np
 import pytest
-from helpers import MODELS, assert_optimum, close, error_of
+from helpers import MODELS, assert_optimum, close, error_of, toy
 from price_cases import TOLL_CHANGES, toll_case
 from searching import search_of
 
@@ -93,3 +93,12 @@ def test_whole_tolls_and_a_choice_of_arcs_to_toll():
 def test_a_near_miss_is_named(old, new, words):
     text = (MODELS / "network_tolls.bl").read_text().replace(old, new)
     assert words in error_of(text, MODELS / "network_tolls.json", method="paths")
+
+
+def test_a_cycle_that_is_free_but_for_rounding_is_no_path():
+    """At p = 3 the follower may go round u and back at no cost, and the leader earns on it."""
+    follower = """var y >= 0; var z >= 0; var u >= 0, <= 1; var back >= 0;
+      minimize f: (0.1 * p - 0.3) * u + (1 + 0.1 * p) * y + 1.35 * z; start: y + z + u - back = 1; turn: u = back;"""
+    model = bl.loads(toy("var p >= 3, <= 9; maximize g: p * y + p * u;", follower))
+    assert "costs the follower nothing" in recognise_tolls(search_of(model).structure).message
+    assert_optimum(model.solve(), 6)

@@ -6,7 +6,7 @@ from searching import search_of
 
 import bilevel_dsl as bl
 from bilevel_dsl.analysis.patterns.demands import recognise_demands
-from bilevel_dsl.methods.prices.segments import Segments
+from bilevel_dsl.methods.prices.segments import Segments, run
 
 RETAIL = (MODELS / "retail.bl").read_text()
 DAILY_LIMIT = RETAIL.replace("^2);", "^2); day(h): sum(t, use(h,t)) <= 0.5 * card(t) * most(h);")
@@ -23,7 +23,7 @@ def margins(data, prices):
 def test_each_segments_quadratic_is_the_leaders_objective_there(seed):
     data = generators.retail(1, 6, seed) | {"mean_cap": 200}
     search = search_of(bl.loads(RETAIL, data))
-    segments = Segments.of(search.structure.fact(recognise_demands), search.problem.lower)
+    segments = Segments.of(search.structure.fact(recognise_demands), search.problem.lower, search.problem.integer)
     assert np.array_equal(segments.lower[1:], segments.upper[:-1])
     assert segments.upper[-1] == close(np.max(data["worth"]))
     for share in (0, 0.3, 1):
@@ -60,3 +60,12 @@ def test_a_households_daily_limit_leaves_a_convex_kkt_program_and_a_good_first_p
     best = model.solve()
     assert_optimum(best, model.solve("strong-duality").objective)
     assert model.solve("primal-search", options={"work": 300}, threads=1).objective >= 0.99 * best.objective
+
+
+@pytest.mark.parametrize("worth", [0.3, 0.6, 0.7])
+def test_a_whole_price_at_a_kink_that_rounding_has_moved_is_proved(worth):
+    buyer = f"var y >= 0, <= 1; maximize s: ({worth} - 0.1 * p) * y - 0.05 * y * y;"
+    search = search_of(bl.loads(toy("var p integer >= 0, <= 9; maximize r: p * y;", buyer)))
+    run(search)
+    assert search.finished
+    assert search.problem.user_value(search.value) == close(10 * worth - 1)
