@@ -30,7 +30,7 @@ def _digest(content: bytes) -> bytes:
     return hashlib.blake2b(content, digest_size=_DIGEST_BYTES).digest()
 
 
-class CodeCache(NullCache):  # type: ignore[misc]
+class CodeCache(NullCache):
     """Stands in for the cache of one dispatcher. Where nothing can be written, it lasts as long as the process."""
 
     def __init__(self, dispatcher: Any) -> None:
