@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ class Model:
         solver_options: Mapping[str, Any] | None = None,
         progress: Callable[[Progress], object] | None = None,
         verbose: bool = False,
+        audit: bool = False,
     ) -> Result:
         """Solve the model, and verify the answer.
 
@@ -85,6 +87,8 @@ class Model:
                 ``objective``, ``bound`` and ``gap``.
             verbose: Whether to show each step and the solver's own log on standard error. Without it the same
                 records go to the logger ``bilevel_dsl``: the steps at INFO, and the solver's lines at DEBUG.
+            audit: Whether a general method is to prove the answer a second time, without presolve or special routes.
+                The result's ``confirmed_by`` names it. This can take far longer than the solve itself.
 
         Returns:
             The status, the best verified point, its objective and the proved bound. An infeasible or unbounded model
@@ -113,6 +117,7 @@ class Model:
             row_big_m=big_m if isinstance(big_m, Mapping) else {},
             settings=options or {},
             solver_options=solver_options or {},
+            audit=audit,
         )
         begun_from = str(start) if isinstance(start, str | PathLike) else "a point given in Python"
         settings = Settings(chosen, stance, None if start is None else begun_from)
@@ -122,7 +127,8 @@ class Model:
 
         with logging_to_stderr(verbose):
             try:
-                return described(solve(Job(load, chosen, stance=stance, on_progress=progress)))
+                written = partial(self._instance.written, stance)
+                return described(solve(Job(load, chosen, stance=stance, on_progress=progress, written=written)))
             except Exception as error:
                 if isinstance(so_far := getattr(error, "result", None), Result):
                     error.result = described(so_far)  # type: ignore[attr-defined]
@@ -146,7 +152,7 @@ class Model:
         from bilevel_dsl.solve.judge import judge
 
         problem, point, faults = self._instance.to_verify(stance, solution)
-        return judge(with_stance(problem, stance), point, faults)
+        return judge(with_stance(problem, stance), point, faults, self._instance.written(stance))
 
     def relaxation(self, of: str = "rows", *, integer: bool = False, time_limit: float | None = None) -> float:
         """Solve a relaxation, for a bound on the leader's objective.

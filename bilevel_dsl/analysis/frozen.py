@@ -51,12 +51,15 @@ def coefficient_obstacle(problem: Problem) -> Diagnostic | None:
 
 
 def frozen(problem: Problem, point: Floats) -> Problem:
-    """Return the problem with its coefficients fixed at the point's values, or at the nearest within their bounds."""
+    """Return the problem with its coefficients fixed at the point's values, or at the nearest within their bounds.
+
+    A coefficient that is another follower's variable keeps its bounds, since that follower could choose another value.
+    """
     products, rows = coefficient_products(problem), problem.rows
     if not len(products):
         return problem
     values = np.clip(np.where(problem.integer, np.round(point), point), problem.lower, problem.upper)
-    is_fixed = mask_of(products.left, problem.width)
+    is_fixed = mask_of(products.left, problem.width) & (problem.column_owner < 0)
     rows = replace(
         rows,
         row=np.r_[rows.row, products.row],

@@ -59,6 +59,9 @@ def solve(
     ] = None,
     option: common.MethodOptions = None,
     solver_option: common.SolverOptions = None,
+    audit: Annotated[
+        bool, typer.Option("--audit", help="Prove the answer again by a general method, without presolve.")
+    ] = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Show each step and the solver's log on standard error.")
     ] = False,
@@ -85,6 +88,7 @@ def solve(
             row_big_m=by_row,
             settings=common.pairs("--option", option),
             solver_options=common.pairs("--solver-option", solver_option),
+            audit=audit,
         )
         outputs = Outputs(as_json=as_json, file=output, report=report)
         if output or report:
@@ -148,6 +152,7 @@ class _Solve:
                     started=STARTED,
                     on_progress=on_progress,
                     on_improvement=save,
+                    written=lambda: self._instance.written(self._stance) if self._instance else None,
                 )
                 result = solve(job)
                 finishing.enter_context(interrupts.put_off())

@@ -23,6 +23,9 @@ class FlatInstance:
     def posed(self, stance: str | None, start: Solution | None = None) -> tuple[Problem, Floats | None]:
         return self.problem, None if start is None else read_point(self.problem, start)
 
+    def written(self, stance: str | None) -> None:
+        """The matrices are the model as it is written."""
+
     def to_verify(self, stance: str | None, solution: Solution) -> tuple[Problem, Floats, list[str]]:
         return self.problem, read_point(self.problem, solution), []
 

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+from bilevel_dsl.analysis.nonlinear.kinds import is_curved
 from bilevel_dsl.data.solution import Solution, read_point, read_values
 from bilevel_dsl.data.sources import Dataset
 from bilevel_dsl.ground.grounder import Grounded, evaluating
@@ -17,6 +19,9 @@ from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.problem.options import STANCES
 from bilevel_dsl.problem.result import Result
+
+if TYPE_CHECKING:
+    from bilevel_dsl.search.as_written import AsWritten
 
 
 class Instance:
@@ -86,6 +91,16 @@ class Instance:
         if start is None:
             return lowered.problem, None
         return lowered.problem, lowered.with_helpers(read_point(lowered.problem, start, readout.variables))
+
+    def written(self, stance: str | None) -> "AsWritten | None":
+        """Return the judge of points, unless the problem's matrices are the user's own expressions, multiplied out."""
+        lowered = self.lowered(stance)
+        has_all_variables = all(each.kind != "variable" for each in self._plain.reported)
+        if not self.needs_lowering and has_all_variables and not is_curved(lowered.problem):
+            return None
+        from bilevel_dsl.written.judge import Judge
+
+        return Judge(self._plain, self._store_under(stance), lowered)
 
     def to_verify(self, stance: str | None, solution: Solution) -> tuple[Problem, Floats, list[str]]:
         """Return the problem, the solution as a point of it, and the faults of the variables that have no column."""

@@ -59,11 +59,8 @@ class Readout:
         with evaluating(store.model):
             for kind, player, definition in self._reported:
                 frame, _ = store.members(definition.domain)
-                found.append(
-                    Values(
-                        kind, family_of(store, definition, frame, player), at_point.values(definition.expression, frame)
-                    )
-                )
+                values = at_point.measured(definition.expression, frame).value
+                found.append(Values(kind, family_of(store, definition, frame, player), values))
         return found
 
     def described(self, result: Result) -> Result:

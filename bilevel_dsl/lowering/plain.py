@@ -18,7 +18,10 @@ class Reported(NamedTuple):
 
 @dataclass(frozen=True)
 class Plain:
+    """`with_all_variables` still has the variables that only carry an objective, and their rows."""
+
     model: ast.Model
+    with_all_variables: ast.Model
     reported: tuple[Reported, ...]
 
 
@@ -31,6 +34,7 @@ def plain(written: ast.Model) -> Plain:
     parts = [*player_expressions(model.leader), *(each.definition.expression for each in reported)]
     priced = {node.name for part in parts for node in walk(part) if isinstance(node, ast.Dual)}
     carried = carried_objectives(model, naming, priced)
+    with_all_variables = model
     if carried:
         for each in carried:
             reported += [
@@ -41,7 +45,8 @@ def plain(written: ast.Model) -> Plain:
         model, reported = _written_out(model, reported, {each.variable.name: each.variable for each in carried}, naming)
     if model is not written:
         model = replace(model, declarations=(*model.declarations, *naming.aliases))
-    return Plain(model, tuple(reported))
+        with_all_variables = replace(with_all_variables, declarations=model.declarations)
+    return Plain(model, with_all_variables, tuple(reported))
 
 
 def _uses_objectives(model: ast.Model) -> bool:

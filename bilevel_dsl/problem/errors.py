@@ -146,16 +146,16 @@ class SolverError(ModelError):
     """A solver refused to run, or broke off."""
 
 
+PLEASE_REPORT = "Please report it, with the model, its data and the flags"
+
+
 def internal_error(error: BaseException) -> str:
     """Return the message for an unforeseen exception, with the last line of this package that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     ours = [frame for frame in frames if "bilevel_dsl" in Path(frame.filename).parts] or frames
     place = f" in {Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else ""
     quoted = printable(str(error)[:_QUOTED_MESSAGE_WIDTH])
-    return (
-        f"bldsl met a fault of its own ({type(error).__name__}{place}: {quoted}). "
-        "Please report it, with the model, its data and the flags"
-    )
+    return f"bldsl met a fault of its own ({type(error).__name__}{place}: {quoted}). {PLEASE_REPORT}"
 
 
 def raise_all(diagnostics: Iterable[Diagnostic]) -> None:

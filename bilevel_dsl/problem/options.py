@@ -49,6 +49,7 @@ class Options:
     row_big_m: Mapping[str, float] = field(default_factory=dict)  # from --big-m ROW=VALUE
     settings: Mapping[str, Any] = field(default_factory=dict)  # the method's own, from --option
     solver_options: Mapping[str, Any] = field(default_factory=dict)  # the solver's own, from --solver-option
+    audit: bool = False
 
     def __post_init__(self) -> None:
         choose("complementarity", self.complementarity, COMPLEMENTARITY)

@@ -81,6 +81,7 @@ class Result:
         assumed_bound: No point is better than this, if the bounds that `big_m` gave for some rows' duals are true.
         follower_tolerance: In a nonlinear model, the most that any follower could gain by another answer, in its
             objective's units. None for other models, and without a point.
+        confirmed_by: What gave the second proof that `audit` asked for; None if there is none.
     """
 
     status: str
@@ -100,6 +101,7 @@ class Result:
     _derived: tuple[Values, ...] = field(default=(), repr=False)  # of what has no column or row
     _settings: Settings | None = field(default=None, repr=False)
     follower_tolerance: float | None = None
+    confirmed_by: str | None = None
 
     @property
     def verified(self) -> bool:
@@ -201,6 +203,8 @@ class Result:
             content["assumed_bound"] = self.assumed_bound
         if self.follower_tolerance is not None:
             content["follower_tolerance"] = self.follower_tolerance
+        if self.confirmed_by is not None:
+            content["confirmed_by"] = self.confirmed_by
         content["notes"] = list(self.notes)
         content["iterations"] = [asdict(step) for step in self.iterations]
         return content

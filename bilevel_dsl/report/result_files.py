@@ -37,6 +37,8 @@ def save_result(result: Result, path: Path) -> None:
 
 def _summary(result: Result) -> list[tuple[str, Any]]:
     figures = [(key, getattr(result, key)) for key in _SUMMARY]
+    if result.confirmed_by:
+        figures.append(("confirmed_by", result.confirmed_by))
     notes = [("note", printable_lines(note)) for note in result.notes]
     return [("format", FORMAT), *figures, *notes]
 

@@ -59,6 +59,8 @@ def show_result(result: Result) -> None:
     if result.follower_tolerance is not None:
         console.print(f"tolerance  no follower can gain more than {result.follower_tolerance:.2g}")
     console.print(f"method     {result.method} on {result.solver}, {result.seconds:.2f} s")
+    if result.confirmed_by:
+        console.print(f"audit      confirmed by {result.confirmed_by}")
     for note in result.notes:
         console.print(Text("note       ") + Text("\n").join(map(_plain, note.split("\n"))), soft_wrap=True)
     for player in players(result, ("variable", "dual", "expression", "marginal")):

@@ -16,6 +16,10 @@ answers share would hide a real gain. A block with the objective f(y) = c'y + y'
        f(y) - f(y*) = (c + H (y + y*) / 2)'(y - y*),
 
    in which whatever the two answers share has cancelled. It must not exceed the error of the terms that are left.
+
+Test 1 takes a side with a little slack as tight. Where that side is nearly parallel to another, its dual is large, and
+the optimum of a quadratic block may be far away. All optima of a convex QP have the same gradient, so a quadratic block
+that passes only by such a slack must also have  H (y - y*) = 0  within tolerance.
 """
 
 from dataclasses import replace
@@ -33,12 +37,15 @@ from bilevel_dsl.response.tolerances import ABSOLUTE, tolerances
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
 
+_GRADIENT_ROOM = 4  # times a cost's tolerance: the variables may each be off by a row's tolerance, beside their own
+
 
 class _ContinuousTest(NamedTuple):
     """What test 1 found."""
 
     gains: Floats  # of each block
     polished: Floats  # the point, with the linear blocks' continuous variables at the tangent LP's optimum
+    by_tolerance: Mask | bool = False  # the blocks in which a side with a dual has some slack
 
 
 class Optimality:
@@ -62,15 +69,23 @@ class Optimality:
         if isinstance(found, Status):
             return found
         gains = found.gains
-        if not structure.integer_blocks.any() and not gains[structure.quadratic_blocks].any():
+        in_doubt = structure.quadratic_blocks & ((gains > 0) | found.by_tolerance)
+        if not structure.integer_blocks.any() and not in_doubt.any():
             return gains
         fresh = self._followers.solve(point, lenient=True)
         if fresh.status is not Status.OPTIMAL:
             return fresh.status
         # The tangent LP overstates what a quadratic block can gain. Its verdict stands, with the true gain as figure.
         true_gains = self._difference(point, point, fresh.point)
-        gains = np.where(structure.quadratic_blocks & (gains > 0) & (true_gains > 0), true_gains, gains)
+        fails = (gains > 0) | self._other_gradient(point, fresh.point)
+        gains = np.where(in_doubt & fails & (true_gains > 0), true_gains, gains)
         return np.maximum(gains, self._test_integers(point, found.polished, fresh.point))
+
+    def _other_gradient(self, point: Floats, fresh: Floats) -> Mask:
+        """The continuous blocks in which H (y - y*) is not zero."""
+        structure = self._structure
+        differs = np.abs(structure.hessian @ (point - fresh)) > _GRADIENT_ROOM * self._tolerances.of_costs(point)
+        return structure.blocks_with(differs) & ~structure.integer_blocks
 
     def _test_continuous(self, point: Floats) -> _ContinuousTest | Status:
         """Test 1, on all blocks that have a continuous variable."""
@@ -89,12 +104,14 @@ class Optimality:
             return outcome.status
 
         self.duals[follower.rows] = outcome.duals
-        terms = self._slackness_terms(follower, tangent, point, np.r_[outcome.reduced_costs, outcome.duals])
+        duals = np.r_[outcome.reduced_costs, outcome.duals]
+        terms, has_slack = self._slackness_terms(follower, tangent, point, duals)
         block_of_term = np.r_[structure.column_block[follower.columns], structure.row_block[follower.rows]]
         step = np.zeros(len(point))
         step[follower.columns] = outcome.point - point[follower.columns]
         step[structure.columns_in(structure.quadratic_blocks)] = 0.0
-        return _ContinuousTest(group_sum(block_of_term, terms, structure.block_count), point + step)
+        gains = group_sum(block_of_term, terms, structure.block_count)
+        return _ContinuousTest(gains, point + step, mask_of(block_of_term[has_slack], structure.block_count))
 
     def _tangent_lp(self, follower: FollowerProgram, point: Floats) -> Program:
         """Minimise g'y with the integers held, over rows and bounds that are widened to admit the point's answer."""
@@ -109,8 +126,13 @@ class Optimality:
             upper=np.where(program.integer, answer, np.maximum(program.upper, answer)),
         )
 
-    def _slackness_terms(self, follower: FollowerProgram, tangent: Program, point: Floats, duals: Floats) -> Floats:
-        """The terms |u_s| * slack_s(y), with a slack within tolerance taken as zero. Columns come before rows."""
+    def _slackness_terms(
+        self, follower: FollowerProgram, tangent: Program, point: Floats, duals: Floats
+    ) -> tuple[Floats, Mask]:
+        """The terms |u_s| * slack_s(y), with a slack within tolerance taken as zero. Columns come before rows.
+
+        The mask says which sides have a dual, and more slack than rounding.
+        """
         answer = point[follower.columns]
         values = np.r_[answer, tangent.matrix @ answer]
         lower_slack = values - np.r_[tangent.lower, tangent.row_lower]
@@ -120,13 +142,14 @@ class Optimality:
         ]
         slack = np.where(duals > 0, lower_slack, upper_slack)
         terms = np.abs(duals) * np.where((duals != 0) & (slack > allowed), slack, 0.0)
+        has_slack = (duals != 0) & (slack > ROUNDING * np.maximum(np.abs(values), 1.0))
         if not terms.any():
-            return terms
+            return terms, has_slack
         # The costs are known only within their tolerance, so other duals may be as good and fit the point. By Farkas'
         # lemma such duals exist if and only if no feasible direction lowers the cost.
         cone = _feasible_directions(tangent, at_lower=lower_slack <= allowed, at_upper=upper_slack <= allowed)
         no_descent = follower.solve(cone).status is Status.OPTIMAL
-        return np.zeros_like(terms) if no_descent else terms
+        return np.zeros_like(terms) if no_descent else terms, has_slack
 
     def _test_integers(self, point: Floats, polished: Floats, fresh: Floats) -> Floats:
         """Test 2, on the blocks in which the fresh answer has other integers.

@@ -8,8 +8,9 @@ A point is bilevel feasible if and only if
 4. its values of `dual(...)` are optimal duals of the followers;
 5. no other optimal answer of a pessimistic follower is worse for the leader, or breaks a row of the leader's.
 
-Each check takes the earlier ones as passed, and allows what `tolerances.py` states. None uses a reformulation's
-constants or anything that the search has found, so a wrong big-M or cut cannot make a point pass.
+Each check takes the earlier ones as passed, and allows what `tolerances.py` states; the first two are in
+`feasibility.py`. None uses a reformulation's constants or anything that the search has found, so a wrong big-M or cut
+cannot make a point pass. Where the problem is a rewriting of the user's model, `written/judge.py` has the last word.
 """
 
 from collections.abc import Iterator
@@ -18,13 +19,13 @@ from typing import Protocol
 
 import numpy as np
 
-from bilevel_dsl.analysis.bounds.big_m import complement_slacks
 from bilevel_dsl.analysis.structure import Structure
-from bilevel_dsl.problem.arrays import ROUNDING, Floats, Ints, group_sum, looked_up
+from bilevel_dsl.problem.arrays import ROUNDING, Floats, group_sum, looked_up
 from bilevel_dsl.reformulate.duals import price_matrix
 from bilevel_dsl.response.active_set import dual_columns, with_optimal_duals
 from bilevel_dsl.response.adversary import Worst, adversaries_of, worst_case
 from bilevel_dsl.response.care import Care, WarmSolver
+from bilevel_dsl.response.feasibility import Allowance, offenders
 from bilevel_dsl.response.followers import Followers, with_integers_rounded
 from bilevel_dsl.response.optimality import Optimality
 from bilevel_dsl.response.pessimistic import OBJECTIVE, ROW_TARGETS, targets
@@ -32,17 +33,11 @@ from bilevel_dsl.response.tolerances import ABSOLUTE, tolerances
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
 
-_LISTED = 10  # faults of one kind, so that the list stays readable
-
-
-def offenders(excess: Floats) -> Ints:
-    """The positions with the largest positive excess, the largest first. NaN counts as an excess."""
-    broken = np.flatnonzero(~(excess <= 0))
-    return broken[np.argsort(-excess[broken], kind="stable")[:_LISTED]]
-
 
 class Verifies(Protocol):
     def faults(self, point: Floats) -> list[str]: ...
+
+    def allowance(self, point: Floats) -> Allowance: ...
 
     def marginals(self) -> Floats: ...
 
@@ -63,14 +58,17 @@ class Verifier:
 
     def faults(self, point: Floats) -> list[str]:
         """What the first check that fails has found, in words for the user. Empty for a bilevel feasible point."""
-        if faults := list(self._broken_columns(point)):
+        if faults := list(self._tolerances.column_faults(point)):
             return faults
         # An integer that is off by its tolerance would carry a large coefficient's worth into each of its rows.
         point = with_integers_rounded(point, self._problem.integer)
-        for check in (self._broken_rows, self._better_answers, self._wrong_duals, self._worse_answers):
+        for check in (self._tolerances.row_faults, self._better_answers, self._wrong_duals, self._worse_answers):
             if faults := list(check(point)):
                 return faults
         return []
+
+    def allowance(self, point: Floats) -> Allowance:
+        return self._tolerances.allowance(point)
 
     def marginals(self) -> Floats:
         """For the point that has just passed: each row's dual, with the sign and the units of `dual(...)`."""
@@ -85,38 +83,6 @@ class Verifier:
         return (
             self._optimality.duals * sense * problem.row_factors / looked_up(structure.weight, structure.row_block, 1.0)
         )
-
-    def _broken_columns(self, point: Floats) -> Iterator[str]:
-        """Check 1: lower - tolerance <= z <= upper + tolerance, and |z - round(z)| <= ABSOLUTE for an integer."""
-        problem = self._problem
-        names = problem.column_names
-        violation = np.maximum(problem.lower - point, point - problem.upper)
-        allowed = np.where(problem.integer, ABSOLUTE, self._tolerances.of_columns(point))
-        for column in offenders(violation - allowed):
-            yield f"{names.name(column)} = {point[column]:.9g} is outside its bounds"
-        fraction = np.where(problem.integer, np.abs(point - np.round(point)), 0)
-        for column in offenders(fraction - ABSOLUTE):
-            yield f"{names.name(column)} = {point[column]:.9g} is not a whole number"
-
-    def _broken_rows(self, point: Floats) -> Iterator[str]:
-        """Check 2: lower - tolerance <= row(z) <= upper + tolerance, and in each pair some slack <= tolerance.
-
-        A row whose terms are so large that rounding could hide a violation counts as broken.
-        """
-        problem = self._problem
-        names = problem.row_names
-        activity = problem.rows.evaluate(point)
-        violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-        allowed = self._tolerances.of_rows(point)
-        for row in offenders(violation - allowed):
-            yield f"{names.name(row)} is broken by {violation[row] / problem.row_factors[row]:.6g}"
-        for row in np.flatnonzero(self._tolerances.too_large(point))[:_LISTED]:
-            yield f"the values in {names.name(row)} are too large to check it"
-        pairs = problem.complements
-        if len(pairs):
-            excess_slack = complement_slacks(problem, point) - allowed[pairs]
-            for pair in offenders(excess_slack.min(axis=1)):
-                yield f"neither {names.name(pairs[pair, 0])} nor its complement is tight"
 
     def _better_answers(self, point: Floats) -> Iterator[str]:
         """Check 3: f(y) <= f(y*) in each block, for an optimal answer y*. `optimality.py` has the test and its proof.

@@ -17,6 +17,7 @@ from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Result
 from bilevel_dsl.response.completion import Response, leader_choices, snapped
+from bilevel_dsl.response.feasibility import Allowance
 from bilevel_dsl.response.verify import Verifier
 from bilevel_dsl.search.state import Search
 from bilevel_dsl.solvers.selection import Solvers
@@ -32,6 +33,9 @@ class _FrozenVerifier:
         own = point[self._columns]
         self._last = Verifier(analyse(frozen(self._bilevel, own)), self._solvers)
         return self._last.faults(own)
+
+    def allowance(self, point: Floats) -> Allowance:
+        return self._last.allowance(point[self._columns])
 
     def marginals(self) -> Floats:
         return self._last.marginals()
@@ -76,6 +80,9 @@ class FrozenSearch(Search):
         answered = point.copy()
         answered[self._columns] = completed
         return answered
+
+    def _users_point(self, point: Floats) -> tuple[Problem, Floats]:
+        return self._bilevel, point[self._columns]
 
     def in_users_terms(self, result: Result) -> Result:
         return replace(

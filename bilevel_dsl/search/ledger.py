@@ -13,9 +13,12 @@ from bilevel_dsl.analysis.ranges import Ranges
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.errors import PLEASE_REPORT
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.processes import usable_cores
 from bilevel_dsl.problem.result import Result
+from bilevel_dsl.response.feasibility import Allowance
+from bilevel_dsl.search.as_written import AsWritten
 from bilevel_dsl.search.gap import Gap
 from bilevel_dsl.search.history import Figures, History
 from bilevel_dsl.search.proof import WIDE_RANGE, Proof
@@ -71,6 +74,7 @@ class Ledger:
             options=options.solver_options,
         )
 
+        self.written: AsWritten | None = None  # the judge of each point, where the problem is a rewriting
         self.method = options.method  # the step under way
         self.settings: dict[str, Any] = {}  # and its options
         self.solver_name = "highs" if options.solver == "auto" else options.solver
@@ -118,6 +122,15 @@ class Ledger:
         """Whether the incumbent shows this bound to be wrong."""
         return self._gap.refutes(self.value, bound)
 
+    def is_refuted_by(self, other: Result) -> bool:
+        """Whether another search's verified point or ray shows the bound that may be reported to be wrong."""
+        if other.status == "unbounded":
+            return self.audited_bound > -math.inf
+        if other.objective is None:
+            return False
+        value = self.problem.sense * self.problem.objective_scale * other.objective
+        return self._gap.refutes(value, self.audited_bound)
+
     @property
     def cutoff(self) -> float:
         return self.cutoff_for(self.value)
@@ -155,6 +168,32 @@ class Ledger:
             self.solver_name = name
 
     # Points
+
+    def _value_as_written(self, point: Floats, allowance: Callable[[Floats], Allowance]) -> float | None:
+        """The value of a point that the problem's own verifier has passed, or None if the user's model rejects it."""
+        value = self.problem.value(point)
+        if self.written is None:
+            return value
+        solvers = Solvers(clock=self.closing, threads=1)
+        ruling = self.written.ruling(*self._users_point(point), allowance(point), solvers)
+        if ruling.refutes_rewriting:
+            falling_back(f"the model as it is written rejects a verified point: {ruling.faults[0]}")
+            self.proof.is_withdrawn = True
+            self.doubt(f"the lowered model admits a point at which {ruling.faults[0]}. {PLEASE_REPORT}")
+        if ruling.faults:
+            return None
+        if ruling.remark:
+            falling_back(ruling.remark)
+            self.note(ruling.remark)
+        if ruling.objective is None:
+            return value
+        as_written = self.problem.sense * self.problem.objective_scale * ruling.objective
+        # A pessimistic follower's worst answer may be worse than the one in the point.
+        return max(value, as_written) if self.problem.pessimistic.any() else as_written
+
+    def _users_point(self, point: Floats) -> tuple[Problem, Floats]:
+        """A problem that has the user's variables in the user's units, and the point in it."""
+        return self.problem, point
 
     def _accept(self, incumbent: Incumbent, by: str | None = None) -> None:
         self._take(incumbent)

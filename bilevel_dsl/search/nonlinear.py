@@ -6,6 +6,7 @@ from dataclasses import replace
 from bilevel_dsl.analysis.nonlinear.programs import snapped
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
 from bilevel_dsl.problem.arrays import Floats
+from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Result
@@ -40,10 +41,13 @@ class NonlinearSearch(Ledger):
         point = snapped(self.structure.declared, point)
         if not self._improves(point, or_equals=False) or self._verifier.faults(point):
             return False
+        value = self._value_as_written(point, self._verifier.allowance)
+        if value is None or not self._gap.improves(value, self.value, or_equals=False):
+            return False
         marginals = self._verifier.marginals(point)
         self._follower_tolerance = self._verifier.tolerance
         self.is_beside_limit = False
-        self._accept(Incumbent(self.problem.value(point), point, marginals))
+        self._accept(Incumbent(value, point, marginals))
         return True
 
     def offer_decision(self, point: Floats, *, has_answers: bool = True) -> Reply | Status:
@@ -82,6 +86,10 @@ class NonlinearSearch(Ledger):
                 break
         self.solvers = solvers
 
+    def _users_point(self, point: Floats) -> tuple[Problem, Floats]:
+        original = self.structure.original
+        return original, original.atoms.completed(point * self.structure.units)
+
     def in_users_terms(self, result: Result) -> Result:
         structure, point = self.structure, result._point
         if point is None:
@@ -99,7 +107,7 @@ class NonlinearSearch(Ledger):
         return replace(
             result,
             _problem=structure.original,
-            _point=structure.original.atoms.completed(point * structure.units),
+            _point=self._users_point(point)[1],
             notes=tuple(notes),
             follower_tolerance=self._follower_tolerance if structure.blocks else None,
         )

@@ -22,6 +22,7 @@ class Proof:
     assumed: float = -math.inf  # holds only if the user's bounds on some duals do
     listed: int = 0  # single decisions and boxes of them, for each of which a run has solved an LP
     runs_can_agree: bool = True  # not where the numbers are beyond every configuration
+    is_withdrawn: bool = False  # the problem that was searched is not the user's model, so no bound on it counts
 
     def start_another_run(self) -> None:
         self.earlier_claims.append(self.claim)
@@ -33,6 +34,8 @@ class Proof:
 
     def bound(self, refuted: Refuted) -> float:
         """The bound that may be reported."""
+        if self.is_withdrawn:
+            return -math.inf
         certain = -math.inf if refuted(self.certain) else self.certain
         return max(certain, self._trusted_claim(refuted))
 

@@ -90,10 +90,15 @@ class Search(Ledger):
                 return False
             if self._worst_pieces:
                 point = self._worst_pieces.attained(point)
-            if self._verifier.faults(point):
+            value = self._verified_value(point)
+            if value is None or not self._gap.improves(value, self.value, or_equals=replace_equal):
                 return False
-            self._accept(Incumbent(self.problem.value(point), point, self._verifier.marginals()), by)
+            self._accept(Incumbent(value, point, self._verifier.marginals()), by)
         return True
+
+    def _verified_value(self, point: Floats) -> float | None:
+        """None if the point is not bilevel feasible."""
+        return None if self._verifier.faults(point) else self._value_as_written(point, self._verifier.allowance)
 
     def offer_decision(self, decision: Floats, hold: Mask | bool = False, cutoff: float = math.inf) -> Outcome:
         """Let the followers answer, and offer the result. `hold` marks further columns that stay as given."""
@@ -120,7 +125,7 @@ class Search(Ledger):
         """A solver says that the objective falls without end from this point. The audit will look for the ray."""
         point = snapped(self.structure, point)
         with self._lock:
-            if self.ray_start is None and not self._verifier.faults(point):
+            if self.ray_start is None and self._verified_value(point) is not None:
                 self.keep_ray_start(point)
 
     def keep_ray_start(self, point: Floats) -> None:
@@ -136,7 +141,7 @@ class Search(Ledger):
             length = max(1.0, np.abs(start).max())
             points.append(start + direction * length / np.abs(direction).max())
         with self._lock:
-            if not any(self._verifier.faults(point) for point in points):
+            if all(self._verified_value(point) is not None for point in points):
                 self.accept_ray(start, direction)
 
     def accept_ray(self, start: Floats, direction: Floats) -> None:

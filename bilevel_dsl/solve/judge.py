@@ -14,6 +14,7 @@ from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.result import Verdict
 from bilevel_dsl.response.completion import Response, snapped
 from bilevel_dsl.response.verify import Verifier
+from bilevel_dsl.search.as_written import AsWritten, faults_as_written
 from bilevel_dsl.solve.routes import needs_bounding
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
@@ -23,19 +24,22 @@ from bilevel_dsl.solvers.selection import Solvers
 _SAME_DECISION = 1e-6
 
 
-def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> Verdict:
+def judge(problem: Problem, given: Floats, other_faults: Sequence[str], written: AsWritten | None) -> Verdict:
     """What the point leaves out (NaN) is filled in at its best for the leader. The linking variables must be there."""
     known = ~np.isnan(given)
     if is_curved(problem):
-        return _judge_nonlinear(problem, given, other_faults)
+        return _judge_nonlinear(problem, given, other_faults, written)
     _require_values(problem, mask_of(coefficient_columns(problem), problem.width), known)
     structure = analyse(frozen(problem, given))
     if needs_bounding(structure):
-        return _judge_nonlinear(problem, given, other_faults)  # as it was solved, with its finer tolerance on rows
+        return _judge_nonlinear(problem, given, other_faults, written)  # as it was solved
     problem = structure.problem
     _require_values(problem, structure.linking, known)
     response = Response(structure, Solvers())
     verifier = Verifier(structure, Solvers())
+
+    def faults_at(point: Floats) -> Sequence[str]:
+        return verifier.faults(point) or faults_as_written(written, problem, point, verifier.allowance(point))
 
     # The completion of the leader's decision alone, whatever answer the point gives for the followers.
     point = np.nan_to_num(given)
@@ -52,11 +56,11 @@ def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> 
             # The leader's helper for a worst value depends on the decision alone.
             filling = np.where(problem.column_names.helpers & structure.leader_columns, completed, filling)
         point = np.where(known, point, filling)
-    faults = verifier.faults(point)
+    faults = faults_at(point)
 
     # The decision is worth the better of the two points, of those that are verified.
     values = [] if faults else [problem.value(point)]
-    if completed is not None and _agree(completed[decided], point[decided]) and not verifier.faults(completed):
+    if completed is not None and _agree(completed[decided], point[decided]) and not faults_at(completed):
         values.append(-math.inf if outcome.status is Status.UNBOUNDED else problem.value(completed))
     return Verdict(
         feasible=not faults and not other_faults,
@@ -66,13 +70,15 @@ def judge(problem: Problem, given: Floats, other_faults: Sequence[str] = ()) -> 
     )
 
 
-def _judge_nonlinear(problem: Problem, given: Floats, other_faults: Sequence[str]) -> Verdict:
+def _judge_nonlinear(
+    problem: Problem, given: Floats, other_faults: Sequence[str], written: AsWritten | None
+) -> Verdict:
     from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
     from bilevel_dsl.solve.nonlinear import judge as nonlinear
 
     structure = NonlinearStructure(problem)
     _require_values(problem, structure.linking, ~np.isnan(given))
-    return nonlinear.judge(structure, given, other_faults)
+    return nonlinear.judge(structure, given, other_faults, written)
 
 
 def _require_values(problem: Problem, seen: Mask, known: Mask) -> None:

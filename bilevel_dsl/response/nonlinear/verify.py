@@ -1,7 +1,7 @@
 """What "verified" means in a nonlinear problem. Values are in scaled units.
 
 1. Every bound and integrality holds.
-2. Every row holds, and one row of each `complements` is tight.
+2. Every row holds, and one row of each `complements` is tight. These two are the checks of `feasibility.py`.
 3. A fresh global solve of each block gives its best answer y* and a lower bound. The point's answer y must be as good
    as y*, up to rounding and to what the tolerance t of the variables amounts to:
 
@@ -19,13 +19,11 @@ import numpy as np
 
 from bilevel_dsl.analysis.nonlinear.blocks import Block
 from bilevel_dsl.analysis.nonlinear.derivatives import Derivatives
-from bilevel_dsl.analysis.nonlinear.programs import violations
 from bilevel_dsl.analysis.nonlinear.structure import NonlinearStructure
 from bilevel_dsl.problem.arrays import ROUNDING, Floats
 from bilevel_dsl.problem.program import Rows, plain_program
+from bilevel_dsl.response.feasibility import ABSOLUTE, Allowance, Feasibility, offenders
 from bilevel_dsl.response.nonlinear.follower import FOLLOWER_TOLERANCE, Answer, Follower
-from bilevel_dsl.response.tolerances import ABSOLUTE, RELATIVE
-from bilevel_dsl.response.verify import offenders
 from bilevel_dsl.solvers.protocol import Status
 from bilevel_dsl.solvers.selection import Solvers
 
@@ -58,18 +56,22 @@ class NonlinearVerifier:
         self._structure = structure
         self._problem = structure.problem
         self._solvers = solvers.free
+        self._feasibility = Feasibility(structure.problem, units=structure.units)
         self.followers = [Follower(block, solvers) for block in structure.blocks]
         self.tolerance = 0.0
 
     def faults(self, point: Floats) -> list[str]:
         """What the first check that fails has found, in words for the user. Empty for a bilevel feasible point."""
-        if faults := list(self._broken_columns(point)):
+        if faults := list(self._feasibility.column_faults(point)):
             return faults
         point = self._problem.atoms.completed(np.where(self._problem.integer, np.round(point), point))
-        for check in (self._broken_rows, self._better_answers, self._wrong_duals):
+        for check in (self._feasibility.row_faults, self._better_answers, self._wrong_duals):
             if faults := list(check(point)):
                 return faults
         return []
+
+    def allowance(self, point: Floats) -> Allowance:
+        return self._feasibility.allowance(point)
 
     def marginals(self, point: Floats) -> Floats:
         """Each row's dual at a verified point, with the sign and the units of `dual(...)`; NaN if it has none."""
@@ -81,27 +83,6 @@ class NonlinearVerifier:
                 marginals[block.rows] = follower.duals(point[block.columns]) * structure.to_marginal(block)
         marginals[problem.dual_rows] = (point * structure.units)[problem.dual_columns]
         return marginals
-
-    def _broken_columns(self, point: Floats) -> Iterator[str]:
-        problem, names = self._problem, self._problem.column_names
-        shown = point * self._structure.units
-        outside = np.maximum(problem.lower - point, point - problem.upper)
-        outside[problem.atoms.columns] = 0.0
-        for column in offenders(outside - ABSOLUTE):
-            yield f"{names.name(column)} = {shown[column]:.9g} is outside its bounds"
-        for column in offenders(np.where(problem.integer, np.abs(point - np.round(point)), 0) - ABSOLUTE):
-            yield f"{names.name(column)} = {shown[column]:.9g} is not a whole number"
-
-    def _broken_rows(self, point: Floats) -> Iterator[str]:
-        problem, names = self._problem, self._problem.row_names
-        with np.errstate(invalid="ignore"):
-            missed = violations(self._structure.declared, point)
-            allowed = ABSOLUTE + RELATIVE * np.nan_to_num(problem.rows.magnitude(point), posinf=0.0)
-        for row in offenders(missed - allowed):
-            yield f"{names.name(row)} is broken by {missed[row] / problem.row_factors[row]:.6g}"
-        pairs = problem.complements
-        for pair in offenders((-missed - allowed)[pairs].min(axis=1)):
-            yield f"neither {names.name(pairs[pair, 0])} nor its complement is tight"
 
     def _better_answers(self, point: Floats) -> Iterator[str]:
         problem = self._problem

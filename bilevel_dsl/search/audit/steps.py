@@ -97,7 +97,7 @@ def _check_claimed_ray(search: Search) -> bool:
 
 def _settled(search: Search, wants_proof: bool) -> bool:
     """Whether the bound that may be reported is all that is wanted."""
-    if search.proved_unbounded or search.closes(search.audited_bound):
+    if search.proved_unbounded or search.proof.is_withdrawn or search.closes(search.audited_bound):
         return True
     if wants_proof:
         return False

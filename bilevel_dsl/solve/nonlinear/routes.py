@@ -144,8 +144,6 @@ def run(search: NonlinearSearch, start: Floats | None) -> None:
     for step in steps:
         if not search.closes(search.audited_bound):
             METHODS[step].run(search)
-    if search.audited_bound == math.inf:
-        _diagnose(search)
 
 
 def _take_start(search: NonlinearSearch, start: Floats) -> None:
@@ -157,7 +155,7 @@ def _take_start(search: NonlinearSearch, start: Floats) -> None:
         search.note("the start was not used: its decision leads to no bilevel feasible point")
 
 
-def _diagnose(search: NonlinearSearch) -> None:
+def diagnose(search: NonlinearSearch) -> None:
     """Set the cause of a proved infeasibility, in the words of `solve/infeasibility.py`."""
     structure = search.structure
     rows_alone = in_trial_box(structure.program, structure.unboxed(structure.program)).with_cost(0.0)
