@@ -28,7 +28,8 @@ def candidates(problem: Problem, decisions: Mask, centre: Floats, count: int, se
     else:
         drawn = (_moved(centre[columns], lower, upper, integer, random) for _ in range(_DRAWS * count))
 
-    rows, tried = _own_rows(problem, decisions, columns), set()
+    rows = _own_rows(problem, decisions, columns)
+    tried: set[bytes] = set()
     for decision in drawn:
         key = (decision + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
         if len(tried) == count:

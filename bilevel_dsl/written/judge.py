@@ -62,8 +62,9 @@ class Judge:
                 return Ruling(faults, refutes_rewriting=True)
             if ruling := self._on_rows(values, tolerance, self._rows.read(problem, allowance.rows)):
                 return ruling
-            value, *errors = objective(self._variables, self._model.leader, self._variables.at(values, tolerance))
-            if not np.isfinite(value[0]):
+            goal = objective(self._variables, self._model.leader, self._variables.at(values, tolerance))
+            value = float(goal.value[0])
+            if not np.isfinite(value):
                 return Ruling((f"'{self._model.leader.objective.name}' has no value",), refutes_rewriting=True)
             remark = ""
             if problem.follower_count:
@@ -72,8 +73,8 @@ class Judge:
                     remark = _NOT_POSED
                 elif faults := tuple(self._better_answers(values, tolerance, answers)):
                     return Ruling(faults, refutes_rewriting=True)
-        agrees = abs(value[0] - problem.user_value(problem.value(point))) <= sum(errors)[0] + ROUNDING * abs(value[0])
-        return Ruling(objective=None if agrees else float(value[0]), remark=remark)
+        agrees = abs(value - problem.user_value(problem.value(point))) <= goal.error[0] + ROUNDING * abs(value)
+        return Ruling(objective=None if agrees else value, remark=remark)
 
     def _with_carried(self, values: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
         """A variable that has no column, and so is NaN, gets the value that a result reports for it."""

@@ -15,7 +15,7 @@ from bilevel_dsl.language.walk import player_expressions, walk
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.names import Catalog, Family
-from bilevel_dsl.symbolic.scopes import row_scope
+from bilevel_dsl.symbolic.scopes import inside
 
 
 class Variables:
@@ -41,7 +41,7 @@ class Variables:
         self.names = Catalog(tuple(self._families))
 
     def _add(self, player: ast.Player, node: ast.Var | ast.Constraint, known: dict[str, Columns]) -> Frame:
-        frame, members = self.store.members(row_scope(player, node))
+        frame, members = self.store.members(inside(replace(node.domain, where=player.domain.where), node.domain))
         known[node.name] = Columns(node.domain, members, self.width)
         self._families.append(replace(family_of(self.store, node, frame, player.name), start=self.width))
         self.width += frame.size

@@ -38,6 +38,7 @@ def without_tree(monkeypatch):
     monkeypatch.setattr(steps, "certified_search", lambda *arguments, **named: None)
 
 
+@pytest.mark.fallback
 def test_a_false_infeasible_is_caught_in_a_well_scaled_model(monkeypatch):
     lie(monkeypatch, lambda program: Outcome(Status.INFEASIBLE), cautious_too=True)
     result = bl.loads(soft_row(5)).solve("kkt")
@@ -45,6 +46,7 @@ def test_a_false_infeasible_is_caught_in_a_well_scaled_model(monkeypatch):
     assert "the solver's proof was wrong" in result.notes[0]
 
 
+@pytest.mark.fallback
 def test_a_second_run_catches_it_where_the_tree_is_too_large(monkeypatch):
     lie(monkeypatch, lambda program: Outcome(Status.INFEASIBLE))
     without_tree(monkeypatch)
@@ -64,6 +66,7 @@ def test_a_second_run_that_crawls_gives_way_to_a_third(monkeypatch):
     assert_optimum(bl.loads(soft_row(1e5).replace("- 3 * b", "+ 3 * b")).solve("kkt"), 10)
 
 
+@pytest.mark.fallback
 def test_a_false_ray_is_not_reported(monkeypatch):
     model = bl.loads(soft_row(5))
     monkeypatch.setattr(
@@ -73,6 +76,7 @@ def test_a_false_ray_is_not_reported(monkeypatch):
     assert_optimum(model.solve("kkt"), 10)
 
 
+@pytest.mark.fallback
 def test_a_false_bound_is_caught_under_a_wide_range(monkeypatch):
     lie(monkeypatch, lambda program: Outcome(Status.OPTIMAL, bound=program.constant), cautious_too=True)
     assert_optimum(bl.loads(soft_row(1e5)).solve("kkt"), 10)
@@ -155,7 +159,7 @@ def test_a_phase_ends_with_its_work_and_the_search_goes_on():
 
 
 @pytest.mark.parametrize("name", ["preferences", "pricing"])
-def test_a_direct_search_out_of_budget_hands_over(name, monkeypatch):
+def test_a_direct_search_out_of_budget_hands_over(name, monkeypatch, compiled_kernels):
     model = bl.load(MODELS / f"{name}.bl")
     best = model.solve().objective
     monkeypatch.setattr(choice, "_LIST_ENTRIES", 0)
