@@ -156,8 +156,8 @@ FREE = "var y >= 1, <= 9;"
         {"var a >= 1, <= 2; var b >= 3, <= 5; var z >= -7, <= -6;": "", "a - b": "-4"},
     ),
     in_rows_and_products=(
-        f"var k >= 2, <= 2; {X} minimize g: k * x + 3 * k; c: 5 <= k * x + x + k <= 7; | {Y} minimize f: k * y + x * y;",
-        {"var k >= 2, <= 2;": "", "k *": "2 *", "* k": "* 2", "+ k": "+ 2"},
+        f"var k >= 2, <= 2; {X} minimize g: k * x + 3 * k; c: 5 <= k * x + x + k <= 7; | {Y} minimize f: (k + x) * y;",
+        {"var k >= 2, <= 2;": "", "k *": "2 *", "* k": "* 2", "+ k": "+ 2", "(k": "(2"},
     ),
     terms_that_cancel=(
         "var k >= 3, <= 3; var x; var z; c: 0.1 * k * x - 0.3 * x + z + 0.1 * k = 0.3;",

@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 
@@ -55,8 +55,9 @@ class Run:
         bench = Bench(session.items)
         recorded = traces(bench, self.sources, self.options.afresh)
         start, fates = time.monotonic(), Counter[str]()
+        killers: dict[str, set[str]] = defaultdict(set)  # by source file
         for mutant in self.sample():
-            found = fate(bench, mutant, tests_for(mutant, recorded), self.options.cap)
+            found = fate(bench, mutant, tests_for(mutant, recorded), self.options.cap, killers[mutant.source.file])
             fates[found] += 1
             if found != KILLED:
                 print(f"{found:11} {mutant}", flush=True)

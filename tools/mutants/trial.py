@@ -11,16 +11,21 @@ from tools.mutants.reach import Trace
 KILLED, HUNG, SURVIVED, OUT_OF_TIME, UNREACHED = "killed", "hung", "survived", "out of time", "unreached"
 
 
-def fate(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float) -> str:
-    """A test kills a mutant only if it passes without it. No test starts after `cap` seconds."""
+def fate(bench: Bench, mutant: Mutant, tests: list[Trace], cap: float, killers: set[str]) -> str:
+    """A test kills a mutant only if it passes without it. No test starts after `cap` seconds.
+
+    The `killers` of the mutant's neighbours go first, and its own joins them.
+    """
     if not tests:
         return UNREACHED
+    tests = sorted(tests, key=lambda trace: trace.test not in killers)
     while True:
         results, ended_by = in_fork(partial(_run, bench, mutant, tests, cap))
         if all(results) and not ended_by:
             return SURVIVED if len(results) == len(tests) else OUT_OF_TIME
         killer = sum(results)
         if _passes_without_a_mutant(bench, tests[killer].test, _limit(tests[killer])):
+            killers.add(tests[killer].test)
             return HUNG if ended_by in (signal.SIGPROF, signal.SIGALRM) else KILLED
         print(f"not counted, since it also fails without the mutant: {tests[killer].test}", flush=True)
         tests = tests[killer + 1 :]
