@@ -116,8 +116,9 @@ class Caution:
 
     presolve: bool = True
     tight: bool = False  # the smallest tolerances at which the solver still works well
-    # SCIP's own treatment of quadratic terms. In SCIP 10 it has cut off feasible points, with presolve and without.
-    quadratic_rules: bool = True
+    # SCIP's own treatment of quadratic terms. In SCIP 10 it has cut off feasible points, so it is only for a run that
+    # another one checks.
+    quadratic_rules: bool = False
 
 
 CAUTIONS = (Caution(presolve=False, tight=True), Caution(presolve=True, tight=True))

@@ -53,6 +53,9 @@ class Scip(Solver):
                     self.log.write(f"An LP of {size} is {outcome.status.value}. The LP interface keeps no log.\n")
                 return outcome
         if program.is_nonlinear:
+            # A tight run is already one of two.
+            if not self.caution.tight and not program.relaxed().is_convex:
+                self.listener.on_doubt("SCIP's spatial branching has cut off optima")
             return on_lasting_thread(lambda: self._optimize(program, request))
         return self._optimize(program, request)
 
@@ -108,6 +111,8 @@ class Scip(Solver):
             parameters["misc/allowstrongdualreds"] = False
         if not request.integer_cuts:
             parameters |= {f"separating/{name}/freq": _NEVER for name in _INTEGER_CUTS}
+        if program.is_nonlinear:  # with variables aggregated, the search has cut off optima under either handler
+            parameters["presolving/donotaggr"] = True
         if not self.caution.quadratic_rules:
             parameters["nlhdlr/quadratic/enabled"] = False
         return parameters

@@ -12,10 +12,11 @@ from helpers import assert_optimum, close
 from scipy.sparse import csr_array
 
 import bilevel_dsl as bl
+from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Rows, plain_program
 from bilevel_dsl.solvers.highs import Highs
 from bilevel_dsl.solvers.highs_tree import HighsTree
-from bilevel_dsl.solvers.protocol import Caution, Status, start_work
+from bilevel_dsl.solvers.protocol import Caution, Listener, Request, Status, start_work
 from bilevel_dsl.solvers.selection import Solvers
 
 INF = np.inf
@@ -77,6 +78,16 @@ def test_a_narrow_range_loses_no_optimum(room, as_row, tight):
 
 def test_scip_keeps_the_optimum_with_indicators_beside_sos1_sets():
     assert_optimum(bl.load(Path(__file__).parent / "fixtures/complements_with_indicators.bl").solve(), 3)
+
+
+@pytest.mark.parametrize(("square", "is_doubted"), [(1.0, False), (-1.0, True)])
+def test_one_run_of_scip_has_no_quadratic_handler_and_is_audited_unless_convex(square, is_doubted):
+    doubts, first = [], np.zeros(1, int)
+    program = replace(SMALL, cost_products=Products(first, first, first, np.array([square])))
+    solver = Solvers("scip", listener=Listener(on_doubt=doubts.append)).open()
+    assert solver.solve(program).bound == close(4 if square > 0 else -6)
+    assert bool(doubts) == is_doubted
+    assert not solver._prepared(program, Request()).model.getParam("nlhdlr/quadratic/enabled")
 
 
 def test_the_iteration_count_of_a_failed_run_is_not_charged(monkeypatch):

@@ -20,7 +20,7 @@ from bilevel_dsl.reformulate.nonlinear.fritz_john import add_fritz_john
 from bilevel_dsl.solvers.protocol import Caution, Request, Status
 from bilevel_dsl.solvers.selection import Solvers
 
-_CHECKS = Caution(tight=True), Caution(presolve=False, tight=True, quadratic_rules=False)  # both have to agree
+_CHECKS = Caution(tight=True, quadratic_rules=True), Caution(presolve=False, tight=True)  # both have to agree
 _NODES = 2000  # a count and not a time, so that results repeat
 
 

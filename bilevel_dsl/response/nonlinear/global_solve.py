@@ -11,9 +11,9 @@ from bilevel_dsl.solvers.protocol import Caution, Feature, Outcome, Request, Sol
 
 # A wrong proof seldom survives such a change. The third is for when the first two disagree.
 RUNS = (
+    Caution(tight=True, quadratic_rules=True),
+    Caution(presolve=False, tight=True),
     Caution(tight=True),
-    Caution(presolve=False, tight=True, quadratic_rules=False),
-    Caution(tight=True, quadratic_rules=False),
 )
 
 

@@ -4,7 +4,8 @@ from nonlinear_cases import best_answers, grid_optimum, random_case, value
 
 import bilevel_dsl as bl
 
-# On 104 SCIP's rules for quadratic terms cut off the optimum. On 435 a stationary point sits at a root of zero.
+# On 5, 9 and 104 SCIP cuts off the optimum if it may aggregate variables.
+# On 435 a stationary point sits at a root of zero.
 SEEDS = (*range(12), 104, 435)
 UNITS = {3: (1e-4, 300, 1e5), 6: (1e5, 1e-2, 1e-4), 9: (300, 1e5, 1)}
 
