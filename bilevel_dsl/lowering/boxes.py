@@ -7,7 +7,7 @@ What a range may rest on depends on whose row gets the constant.
   followers' variables do not count, and neither do a follower's rows on another's variables.
 
 A bound that is derived from a row could take over that row's dual. So a continuous follower gets it a little wider,
-where it is never tight.
+where it is never tight. So does one with integers, if the leader uses a dual of one of its continuous blocks.
 """
 
 import numpy as np
@@ -69,6 +69,11 @@ class Box:
                 greatest = greatest_values(program, sign * expressions.matrix[missing], Solvers(), certified=is_wide)
                 end[missing] = expressions.constant[missing] + sign * greatest
         return Range(*ends)
+
+
+def priced_players(problem: Problem) -> set[str]:
+    """Return the names of the followers of whom the leader uses some `dual(...)`."""
+    return {problem.row_names.family_of(row).player for row in problem.dual_rows.tolist()}
 
 
 def is_integral(expressions: Expressions, integer: Mask) -> bool:

@@ -23,7 +23,7 @@ from bilevel_dsl.ground.grounder import Grounded
 from bilevel_dsl.ground.store import Store
 from bilevel_dsl.language import ast
 from bilevel_dsl.lowering.adversary import Dependence, adversary_of
-from bilevel_dsl.lowering.boxes import Box, is_integral
+from bilevel_dsl.lowering.boxes import Box, is_integral, priced_players
 from bilevel_dsl.lowering.draft import Draft, Filler, reference
 from bilevel_dsl.lowering.extrema import Extremum, Lifting
 from bilevel_dsl.lowering.pieces import Pieces
@@ -62,7 +62,7 @@ class _Closing:
             Box.of_leader(problem),
             Box.of_followers(problem),
         )
-        self._priced = {problem.row_names.family_of(row).player for row in problem.dual_rows.tolist()}
+        self._priced = priced_players(problem)
         self._unpriced = Box.of_followers(problem, problem.dual_rows) if self._priced else self._followers
 
         piece_rows = {row.name for extremum in extrema for row in extremum.rows}
@@ -149,7 +149,8 @@ class _Closing:
         is_contested = group_sum(pieces.member, is_candidate.astype(float), pieces.frame.size) > 1
 
         is_integer = all(variable.kind for variable in owner.variables)
-        if owner.role == "follower" and not is_integer and not is_contested.any():
+        is_continuous = owner.role == "follower" and not is_integer and not is_contested.any()
+        if is_continuous or owner.name in self._priced:
             ranges = ranges.padded().within(self._declared.range(pieces.expressions))
         # A continuous helper would keep the methods for integer followers from a model that is otherwise all integer.
         stays_whole = is_integer if owner.role == "follower" else role.is_seen

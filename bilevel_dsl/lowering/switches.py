@@ -21,7 +21,7 @@ from bilevel_dsl.ground.store import Store
 from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.ast import Expr
-from bilevel_dsl.lowering.boxes import Box
+from bilevel_dsl.lowering.boxes import Box, priced_players
 from bilevel_dsl.lowering.digits import NoSwitch
 from bilevel_dsl.lowering.draft import Draft, Filler, filled_with, reference
 from bilevel_dsl.lowering.factors import Product, helper_for, map_followers_products
@@ -86,12 +86,13 @@ def _add_all_rows(switches: list[_Switch], draft: Draft, grounded: Grounded) -> 
 
     declared = Box.declared(problem).range(switched)
     zero = Range(np.zeros(len(is_constant)), np.zeros(len(is_constant)))
+    priced = priced_players(problem)
     start = 0
     for each, frame in zip(switches, frames):
         own = np.arange(start, start + frame.size)
         start += frame.size
         ranges = [known.within(at_value) for at_value in at_values]
-        if not any(variable.kind for variable in each.player.variables):
+        if each.player.name in priced or not any(variable.kind for variable in each.player.variables):
             ranges = [found.padded().within(declared) for found in ranges]
         ranges = [_where(is_constant, zero, found).at(own) for found in ranges]
         if not all(found.is_finite.all() for found in ranges):

@@ -64,6 +64,14 @@ MODELS = {
         own(j): z(j) = abs(y(j) - 2 - x) + 2 * sum(k where k != j, y(k)); }""",
         4,
     ),
+    # n is a block of its own, so c has a dual. It is 2, although c also gives the product its range.
+    "a dual beside a product, in a follower with an integer": (
+        toy(
+            "var x binary; minimize g: dual(c) + x;",
+            "var n binary; var y >= 0; var v >= 0; maximize f: 2 * y + n - v; c: y <= 3; d: v >= x * y - 9;",
+        ),
+        2,
+    ),
     # The bound settles the abs, so c's dual is the slope 2.
     "a dual beside a kink that a bound settles": (
         toy("var x >= 1, <= 2; minimize g: dual(c) + x;", "var y >= 0, <= 4; minimize f: 3 * y - abs(y); c: y >= x;"),
@@ -104,6 +112,14 @@ def test_a_function_outside_the_objective_keeps_its_domain(term):
 )
 def test_a_variable_is_still_written_out_where_that_is_safe(text):
     assert "z" not in [family.name for family in problem_of(text).column_names]
+
+
+def test_a_helpers_bound_cannot_take_over_a_dual_that_the_leader_uses():
+    """Only the second abs needs binaries. The first is continuous, and has its range from c."""
+    follower = "var y(i) >= -1; maximize f: 3 * y(1) - sum(i, w(i) * abs(y(i))); c: y(1) <= 3; d: y(2) <= 3;"
+    problem = problem_of("set i = 1..2; param w(i) = [1, -1];" + toy("minimize g: dual(c);", follower))
+    (helper,) = (family for family in problem.column_names if family.name == "f_abs")
+    assert problem.upper[helper.start] > 3
 
 
 def test_a_helpers_row_cannot_take_over_a_dual_that_the_leader_uses():
