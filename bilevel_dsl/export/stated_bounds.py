@@ -29,7 +29,7 @@ def with_integer_bounds(grounded: Grounded, lower: Floats, upper: Floats) -> Sto
         for op, word, wanted, absent in ((">=", "least", lower, -np.inf), ("<=", "most", upper, np.inf)):
             written = bound_of(variable, op)
             values = absent if written is None else with_infinities(store.number(written, frame))
-            if (values != wanted[columns]).any():
+            if np.any(values != wanted[columns]):
                 whole = draft.constant(f"{variable.name}_{word}", members, frame, wanted[columns])
                 variable = _with_bound(variable, ast.Bound(op, whole))
         return variable

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from bilevel_dsl.language import ast
@@ -53,6 +54,8 @@ class _Deriver:
         self._infinity = infinity
         self._expander = Expander(follower, naming)
         self._slopes = Slopes(follower, naming)
+        everyone = replace(follower, domain=ast.Domain(), variables=tuple(model.variables.values()))
+        self._full_expander = Expander(everyone, naming)
         # The direction of the inequalities whose sign s_k is +1.
         self._positive_op = ">=" if follower.objective.sense == "minimize" else "<="
 
@@ -155,7 +158,13 @@ class _Deriver:
 
     def _constant_side(self, terms: tuple[Term, ...], domain: ast.Domain) -> Expr:
         """Return the part of b_k that holds no player's variables. Only this part can be infinite."""
-        constants = (-term for term in terms if not holds_variables(term.expression(), self._model.variables))
+        variables = self._model.variables
+        parts: list[Term] = []
+        for term in terms:
+            given = term.expression()
+            may_hide_one = holds_variables(given, variables) and self._infinity(given) is not None
+            parts += self._full_expander.terms(given) if may_hide_one else [term]  # as 2 * (x + cap) does
+        constants = (-term for term in parts if not holds_variables(term.expression(), variables))
         return self._naming.settle(total(constants), domain.names)
 
     def _finiteness(self, constant: Expr, op: str) -> Expr | None:

@@ -49,6 +49,15 @@ def test_a_whole_bound_stays_as_it_is_written():
     assert "trucks <= cap complements" in bl.loads(text).emit("bl", stage="kkt")
 
 
+@pytest.mark.parametrize("stage", ["kkt", "strong-duality"])
+@pytest.mark.parametrize("row", ["y(i) <= 2 * (x + cap(i))", "y(i) - (2 * x + 2 * cap(i)) <= 0"])
+def test_an_infinite_side_is_found_inside_brackets(row, stage):
+    """At x = 1, y is 4 and 3."""
+    follower = f"var y(i) >= 0, <= 4; maximize f: sum(i, y(i)); c(i): {row};"
+    text = "set i = 1..2; param cap(i) = [inf, 0.5];" + toy("var x binary; maximize g: sum(i, y(i));", follower)
+    assert_optimum(bl.loads(bl.loads(text).emit("bl", stage=stage)).solve(), 7)
+
+
 OPPOSED = {
     # Cutting the bridge u leaves no answer, so it is not allowed.
     "a bound that follows from the follower's rows": (
