@@ -61,3 +61,11 @@ BLENDING = """set i = 1..12; set k = 1..12; param share(i,k) = 1 + mod(val(i) * 
 leader top { var x(i) binary; minimize g: sum(i, (9 + val(i)) * x(i) + mod(5 * val(i), 7) * y(i)); }
 follower mixer { var y(i) >= 0; minimize f: sum(i, (3 + mod(val(i), 4)) * y(i));
   need(k): sum(i, share(i,k) * y(i)) >= 20; open(i): y(i) <= 3 * x(i); }"""
+
+
+def lowered_wrongly(text, right, wrong):
+    """The model of this text, whose lowering is that of the text with `wrong` in the place of `right`."""
+    assert right in text
+    model = bl.loads(text)
+    model._instance._lower = bl.loads(text.replace(right, wrong))._instance._lower
+    return model

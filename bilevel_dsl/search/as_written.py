@@ -32,6 +32,8 @@ class Ruling(NamedTuple):
 
 
 class AsWritten(Protocol):
+    is_lowered: bool  # whether the problem has helpers or lacks variables; otherwise it is only nonlinear
+
     def ruling(self, problem: Problem, point: Floats, allowance: Allowance, solvers: Solvers) -> Ruling: ...
 
     def decisions(self, problem: Problem) -> Mask:

@@ -22,6 +22,8 @@ from bilevel_dsl.search.ledger import Incumbent, Ledger
 from bilevel_dsl.solvers.protocol import Caution, Outcome, Status
 from bilevel_dsl.solvers.selection import Solvers
 
+_FAR = 100  # steps along a ray; a wrong lowering shows only beyond the kinks of the model
+
 
 class RayClaimed(Exception):
     """Ends a method that has found the objective to be unbounded. The audit will look for the ray."""
@@ -132,14 +134,15 @@ class Search(Ledger):
         self.ray_start = point
 
     def _check_ray(self, start: Floats, direction: Floats) -> None:
-        """Every condition holds along a certified ray. As a cross-check, two of its points are verified."""
+        """Every condition holds along a certified ray. As a cross-check, some of its points are verified."""
         if not direction.any():
             return
         points = [start]
         # A ray that moves integers is rational, so it meets whole numbers again, but perhaps only far away.
         if not direction[self.problem.integer].any():
             length = max(1.0, np.abs(start).max())
-            points.append(start + direction * length / np.abs(direction).max())
+            step = direction * length / np.abs(direction).max()
+            points += [start + step, start + _FAR * step] if self.written else [start + step]
         with self._lock:
             if all(self._verified_value(point) is not None for point in points):
                 self.accept_ray(start, direction)

@@ -22,7 +22,7 @@ _PROOFS = ("optimal", "infeasible")
 _GENERAL = ("kkt", "branch-and-cut", "bounding", "relaxation")
 _SHARE = 0.08  # of the proof's work, for the refutation; a solve that has begun may add a little
 _LEAST_WORK = 40  # about a tenth of what starting the command costs
-_AUDIT_WORK = 3000  # at least, where the second proof has the same lowering as the first
+_AUDIT_WORK = 2000  # at least, where the second proof has the same lowering as the first
 
 
 class SecondOpinion:
@@ -30,6 +30,7 @@ class SecondOpinion:
 
     def __init__(self, first: Attempt) -> None:
         self._first = first
+        self._is_lowered = first.task.written is not None and first.task.written.is_lowered
         self._counterexample: Result | None = None
         self._second: Attempt | None = None
 
@@ -40,7 +41,7 @@ class SecondOpinion:
             return
         is_rewritten = task.written is not None
         if is_rewritten or first.is_presolved or claimed.method not in _GENERAL:
-            least = _AUDIT_WORK if task.options.audit and is_rewritten else _LEAST_WORK
+            least = _AUDIT_WORK if task.options.audit and self._is_lowered else _LEAST_WORK
             _log.info("looking for a point that contradicts the proof")
             self._counterexample = counterexample(first, max(_SHARE * task.clock.work, least))
         if self._counterexample is not None:
@@ -83,7 +84,7 @@ class SecondOpinion:
         if second is None or second.status != first.status:
             cause = "ran out of time" if self._first.task.clock.expired else "found no general method that could finish"
             return replace(first, notes=(*first.notes, f"--audit {cause}, so there is no second proof"))
-        shared = ", with the same lowering" if self._first.task.problem.column_names.helpers.any() else ""
+        shared = ", with the same lowering" if self._is_lowered else ""
         return replace(first, confirmed_by=f"{second.method} on {second.solver}{shared}")
 
 

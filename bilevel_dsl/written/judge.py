@@ -20,7 +20,7 @@ from bilevel_dsl.language.walk import degree, is_nonsmooth, mentions, player_exp
 from bilevel_dsl.lowering.lowered import Lowered
 from bilevel_dsl.lowering.plain import Plain
 from bilevel_dsl.problem.arrays import ROUNDING, Floats, Mask
-from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.bilevel import ATOM, Problem
 from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.result import Result
 from bilevel_dsl.response.feasibility import ABSOLUTE, Allowance, broken_rows, offenders
@@ -49,9 +49,11 @@ class Judge:
             self._bounds = Bounds(self._variables)
             self._rows = Rows(self._variables, model.players)
         self._decisions = _decision_variables(model)
+        problem = lowered.problem
+        self.is_lowered = bool(self._carried or (problem.column_names.helpers & (problem.column_owner != ATOM)).any())
         # The forms in which the model is posed afresh, the least rewritten first.
         self._stores = [store]
-        if self._carried and (lowered.problem.column_owner >= 0).sum() <= _FEW_VARIABLES:
+        if self._carried and (problem.column_owner >= 0).sum() <= _FEW_VARIABLES:
             self._stores.insert(0, self._variables.store)
 
     def ruling(self, problem: Problem, point: Floats, allowance: Allowance, solvers: Solvers) -> Ruling:
