@@ -53,6 +53,7 @@ def test_the_callers_own_exception_comes_back_with_the_result():
     assert caught.value.result.verified
 
 
+@pytest.mark.fallback
 def test_an_error_inside_scip_is_reported_and_the_proof_is_completed(monkeypatch):
     class Breaking(scip.pyscipopt.Model):
         def optimizeNogil(self):

@@ -129,3 +129,13 @@ RUNNING_CLOCK: ContextVar[Clock | None] = ContextVar("running_clock", default=No
 def check_running_clock() -> None:
     if clock := RUNNING_CLOCK.get():
         clock.check()
+
+
+@contextmanager
+def running_on(clock: Clock) -> Iterator[None]:
+    """While this lasts, the work on this thread goes by another clock."""
+    token = RUNNING_CLOCK.set(clock)
+    try:
+        yield
+    finally:
+        RUNNING_CLOCK.reset(token)

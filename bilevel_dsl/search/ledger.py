@@ -12,7 +12,7 @@ import numpy as np
 from bilevel_dsl.analysis.ranges import Ranges
 from bilevel_dsl.problem.arrays import Floats
 from bilevel_dsl.problem.bilevel import Problem
-from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.clock import Clock, running_on
 from bilevel_dsl.problem.errors import PLEASE_REPORT
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.processes import usable_cores
@@ -175,7 +175,8 @@ class Ledger:
         if self.written is None:
             return value
         solvers = Solvers(clock=self.closing, threads=1)
-        ruling = self.written.ruling(*self._users_point(point), allowance(point), solvers)
+        with running_on(self.closing):  # a method's last point comes when its own clock has ended
+            ruling = self.written.ruling(*self._users_point(point), allowance(point), solvers)
         if ruling.refutes_rewriting:
             falling_back(f"the model as it is written rejects a verified point: {ruling.faults[0]}")
             self.proof.is_withdrawn = True

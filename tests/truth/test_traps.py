@@ -40,6 +40,7 @@ def in_other_units(case, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("leader", ["continuous", "integer"])
+@pytest.mark.fallback
 def test_units_and_origins_change_nothing(leader, seed):
     case = random_case(seed, leader)
     assert_optimum(bl.loads(in_other_units(case, seed)).solve(threads=1), optimum(case))
@@ -72,6 +73,7 @@ def shortage_model(seed, penalty, integer, stance):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("integer", "stance"), list(itertools.product([False, True], ["", "pessimistic"])))
+@pytest.mark.fallback
 def test_a_penalty_hides_no_cost(integer, stance, seed):
     text, best = shortage_model(seed, 10 ** (4 + seed % 6), integer, stance)
     assert_optimum(bl.loads(text).solve(threads=1), best)

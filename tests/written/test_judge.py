@@ -5,7 +5,7 @@ import pytest
 from helpers import MODELS, assert_optimum, close, lowered_wrongly, toy
 
 import bilevel_dsl as bl
-from bilevel_dsl.problem.clock import Clock
+from bilevel_dsl.problem.clock import Clock, running_on
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.response.feasibility import Allowance
 from bilevel_dsl.search.strict import Fallback
@@ -102,6 +102,15 @@ def test_an_objective_with_a_slack_helper_is_lowered_unless_a_follower_is_pessim
         attempt = first_attempt(Task(problem, instance.written(None), Options(), Clock(), Clock()))
         assert attempt.search.offer(point)
         assert attempt.result().objective == value
+
+
+def test_a_last_point_is_judged_after_the_time_limit():
+    instance, clock = bl.loads(KINK)._instance, Clock()
+    problem, point = instance.posed(None, {"x": 5, "y": 3})
+    attempt = first_attempt(Task(problem, instance.written(None), Options(), clock, Clock()))
+    clock.stop()
+    with running_on(clock):
+        assert attempt.search.offer(point)
 
 
 # Rows
