@@ -8,6 +8,7 @@ import numpy as np
 
 from bilevel_dsl.analysis.bounds.big_m import prove_dual_bounds
 from bilevel_dsl.analysis.patterns.opposed import value_step
+from bilevel_dsl.analysis.requirements import REVENUE, meets
 from bilevel_dsl.methods.interdiction.targets import budget_use, check_target, close_by_targets
 from bilevel_dsl.problem.arrays import Floats, as_row
 from bilevel_dsl.problem.errors import ModelError
@@ -17,6 +18,7 @@ from bilevel_dsl.reformulate.strong_duality import side_name, unbounded_sides
 from bilevel_dsl.response.completion import leader_choices
 from bilevel_dsl.search.state import Search
 from bilevel_dsl.solvers.protocol import Feature, Outcome, Request, Status, needs
+from bilevel_dsl.subroutines.prices.revenue_bound import bound_revenue
 
 _log = logging.getLogger(__name__)
 
@@ -38,8 +40,18 @@ def run(search: Search) -> None:
     request = search.request(on_bound=search.raise_bound, node_limit=_FIRST_NODES if by_targets else None)
     outcome = _solve(search, program, request)
     search.raise_bound(outcome.bound)
+    if outcome.status is Status.UNBOUNDED:
+        _claim_ray(search)
     if by_targets and outcome.status in (Status.OPTIMAL, Status.STOPPED):
         close_by_targets(search, lambda target: _is_out_of_reach(search, program, target))
+
+
+def _claim_ray(search: Search) -> None:
+    """The program is exact, so the problem is unbounded too. A ray of revenue has a proof of its own."""
+    if meets(search.structure, *REVENUE):
+        bound_revenue(search)
+    if not search.unbounded and search.incumbent.point is not None:
+        search.claim_unbounded(search.incumbent.point)
 
 
 def _solve(search: Search, program: Program, request: Request, target: float = -math.inf) -> Outcome:
