@@ -144,7 +144,7 @@ class _PyomoSolver(Solver):
             (names.node_limit, request.node_limit),
             (names.time_limit, seconds if math.isfinite(seconds) else None),
         ]
-        ours = {name: value for name, value in wanted if name and value is not None}
+        ours: dict[str, Any] = {name: value for name, value in wanted if name and value is not None}
         if self.family == "highs":
             ours["parallel"] = "off"
         ceilings = [name for name in (names.node_limit, names.time_limit) if name]
