@@ -113,6 +113,8 @@ class Scip(Solver):
             parameters |= {f"separating/{name}/freq": _NEVER for name in _INTEGER_CUTS}
         if program.is_nonlinear:  # with variables aggregated, the search has cut off optima under either handler
             parameters["presolving/donotaggr"] = True
+        if program.is_nonlinear and not self.caution.presolve:
+            parameters["misc/usesymmetry"] = 0  # the search for it may then never end, and heeds no interrupt
         if not self.caution.quadratic_rules:
             parameters["nlhdlr/quadratic/enabled"] = False
         return parameters

@@ -8,7 +8,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pytest
-from helpers import assert_optimum, close
+from helpers import assert_optimum, close, toy
 from scipy.sparse import csr_array
 
 import bilevel_dsl as bl
@@ -88,6 +88,13 @@ def test_one_run_of_scip_has_no_quadratic_handler_and_is_audited_unless_convex(s
     assert solver.solve(program).bound == close(4 if square > 0 else -6)
     assert bool(doubts) == is_doubted
     assert not solver._prepared(program, Request()).model.getParam("nlhdlr/quadratic/enabled")
+
+
+def test_scip_does_not_hang_in_its_search_for_symmetry():
+    """At x = 0 the follower takes y = 2, and otherwise y = 0. The second run of the proof has no presolve."""
+    leader = "var x integer >= -2, <= 0; maximize F: 1.5 * x - 2 * y;"
+    follower = "var y >= 0, <= 2; minimize f: -0.4 * abs(y^2 - 0.3) + 0.15 * y - 3 * x * y;"
+    assert_optimum(bl.loads(toy(leader, follower)).solve(time_limit=120), -1.5)
 
 
 def test_the_iteration_count_of_a_failed_run_is_not_charged(monkeypatch):
