@@ -7,26 +7,18 @@ cost the leader nothing, as in the plain facility location model of the thesis.
 import math
 
 from bilevel_dsl.problem.arrays import Floats
-from bilevel_dsl.problem.errors import ModelError
-from bilevel_dsl.reformulate.high_point import HighPoint
+from bilevel_dsl.reformulate.high_point import bounded_factors, linearised_relaxation
 from bilevel_dsl.response.completion import leader_choices
 from bilevel_dsl.search.state import Search
-from bilevel_dsl.solvers.factors import unbounded_factors
 from bilevel_dsl.solvers.protocol import Status, needs
 
 
 def run(search: Search) -> None:
-    relaxed = HighPoint().apply(search.structure)
+    relaxed = search.structure.fact(linearised_relaxation)
     program = relaxed.program
-    # Without a bound on each factor the step could prove nothing, and would cast doubt on the proof that follows.
-    unbounded = unbounded_factors(program)
-    has_unbounded_factor = len(unbounded.nonconvex) > 0 or unbounded.doubtful
     is_step_of_auto = search.options.method == "auto"
-    if is_step_of_auto and (has_unbounded_factor or not search.solvers.offers(*needs(program))):
+    if is_step_of_auto and (bounded_factors(search.structure) or not search.solvers.offers(*needs(program))):
         return
-    if has_unbounded_factor:
-        message = "--method relaxation does not fit this model: a variable in a product has no bound"
-        raise ModelError(message, mend="Bound it, or leave out --method.")
     hold = search.structure.fact(leader_choices)
 
     def let_followers_answer(point: Floats) -> None:

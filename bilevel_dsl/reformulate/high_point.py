@@ -11,10 +11,12 @@ import numpy as np
 from bilevel_dsl.analysis.bounds.propagation import implied_box
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.bilevel import Problem
+from bilevel_dsl.problem.errors import Diagnostic
 from bilevel_dsl.problem.names import Member
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.interface import Reformulation, SingleLevel
 from bilevel_dsl.reformulate.products import linearise_products
+from bilevel_dsl.solvers.factors import unbounded_factors
 
 
 class HighPoint(Reformulation[SingleLevel]):
@@ -25,6 +27,18 @@ class HighPoint(Reformulation[SingleLevel]):
         if program.has_products:
             program = linearise_products(program, *structure.fact(implied_box), indicators=False)
         return SingleLevel(structure=structure, program=program)
+
+
+def linearised_relaxation(structure: Structure) -> SingleLevel:
+    return HighPoint().apply(structure)
+
+
+def bounded_factors(structure: Structure) -> Diagnostic | None:
+    """A requirement of solving the relaxation: without a bound on each factor, a solver's bound proves nothing."""
+    unbounded = unbounded_factors(structure.fact(linearised_relaxation).program)
+    if len(unbounded.nonconvex) or unbounded.doubtful:
+        return Diagnostic("a variable in a product has no bound", mend="Bound it, or leave out --method.")
+    return None
 
 
 def relaxation(structure: Structure) -> Program:

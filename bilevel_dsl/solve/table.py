@@ -5,6 +5,7 @@ from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.presolve.parts import several_parts
 from bilevel_dsl.problem.errors import ModelError, choose
 from bilevel_dsl.problem.options import Options
+from bilevel_dsl.reformulate.high_point import bounded_factors
 from bilevel_dsl.solve.method import Method, Number, Word
 
 ENDLESS = 10**12  # work that outlasts any solve
@@ -67,7 +68,7 @@ METHODS = {
         Method("bounding", "", (needs.no_finite_method,), exact=True),
         Method("outer-approximation", "", (needs.nonlinear_model,), exact=True),
         Method("parts", "solve.parts", (several_parts,), exact=True),
-        Method("relaxation", "methods.relaxation", (), _RELAXATION),
+        Method("relaxation", "methods.relaxation", (bounded_factors,), _RELAXATION),
         Method("revenue-bound", "methods.prices.revenue_bound", needs.REVENUE),
         Method("primal-search", "methods.primal.portfolio", (), {"work": Number(5000, most=ENDLESS)}),
         Method("local-search", "methods.heuristics.local_search", needs.LISTABLE, _DESCENT),

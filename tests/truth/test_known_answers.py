@@ -36,9 +36,24 @@ OPTIMA = {
     "tiny_leader_cost": -100,
     "tracking_far": math.inf,
 }
+# These are wide. The method alone goes wrong or stops short on them, which is what the audit is for.
+NEED_THE_AUDIT = {
+    "flat_direction",
+    "large_link",
+    "penalty_feasible",
+    "penalty_feasible_in_a_crowd",
+    "penalty_million",
+    "shortage_hides_cost",
+    "tiny_follower_cost",
+    "tiny_leader_cost",
+}
 
 
-@pytest.mark.parametrize("name", OPTIMA)
+def audited(*values):
+    return pytest.param(*values, marks=pytest.mark.fallback)
+
+
+@pytest.mark.parametrize("name", [audited(name) if name in NEED_THE_AUDIT else name for name in OPTIMA])
 def test_with_default_flags(name):
     assert_optimum(bl.load(FOLDER / f"{name}.bl").solve(), OPTIMA[name])
 
@@ -46,12 +61,12 @@ def test_with_default_flags(name):
 @pytest.mark.parametrize(
     ("name", "method", "solver"),
     [
-        ("far_from_zero", "kkt", "scip"),
-        ("forbidding_cost", "branch-and-cut", "highs"),
+        audited("far_from_zero", "kkt", "scip"),
+        audited("forbidding_cost", "branch-and-cut", "highs"),
         ("lazy_then_infeasible", "branch-and-cut", "gurobi"),
         ("one_answer_under_the_ceiling", "branch-and-cut", "scip"),
-        ("penalty_1e4", "strong-duality", "gurobi"),
-        ("penalty_feasible", "kkt", "auto"),
+        audited("penalty_1e4", "strong-duality", "gurobi"),
+        audited("penalty_feasible", "kkt", "auto"),
     ],
 )
 def test_with_a_named_method(name, method, solver):

@@ -194,6 +194,7 @@ def test_two_by_two_games(seed):
 
 
 @pytest.mark.parametrize("seed", range(50))
+@pytest.mark.usefixtures("compiled_kernels")
 def test_sites_tied_by_equalities_are_not_pruned_by_noise(seed, monkeypatch):
     draw = np.random.default_rng(seed)
     # With no first point, and only one plan that these rows allow, the multipliers chase a distant cutoff.

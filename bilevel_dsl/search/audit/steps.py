@@ -50,7 +50,7 @@ def run_audited(search: Search, run: Callable[[], None], *, exact: bool) -> None
     if _settled(search, wants_proof):
         if wants_proof and not claimed_proof:
             search.note("the method stopped short of a proof, which a certified branch and bound completed")
-        elif search.proved_unbounded != claimed_ray or search.value < value - search.tolerance():
+        elif search.proved_unbounded != claimed_ray or (not claimed_ray and search.value < value - search.tolerance()):
             falling_back(f"the proof of {search.method} was wrong")
             search.note("the solver's proof was wrong, and a certified branch and bound replaced it")
         return

@@ -8,6 +8,8 @@ import bilevel_dsl as bl
 from bilevel_dsl.methods.interdiction.knapsack_bound import Items, alternating_game, game_with_fees
 from bilevel_dsl.methods.interdiction.knapsack_kernel import REMOVED, KnapsackTree, OtherRows, explore
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 MODEL = """set i; param profit(i); param weight(i); param price(i); param budget; param capacity;
 leader attacker {{ var x(i) binary; minimize loss: 7 + sum(i, profit(i) * y(i));
   spend: sum(i, price(i) * ({removed})) <= budget; }}

@@ -5,6 +5,8 @@ from location_cases import preference_case, pricing_case
 
 import bilevel_dsl as bl
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 
 @pytest.fixture
 def without_local_search(monkeypatch):

@@ -12,6 +12,8 @@ from bilevel_dsl.methods.location.local_search import Walk
 from bilevel_dsl.methods.location.record import recording
 from bilevel_dsl.subroutines.population import Limits
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 
 def neighbours(sites, opened):
     """The sets that the rows allow, one add, drop or swap away."""

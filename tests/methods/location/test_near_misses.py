@@ -15,6 +15,8 @@ from bilevel_dsl.methods.primal.choice_evaluation import ChoiceEvaluation, can_e
 from bilevel_dsl.methods.primal.evaluation import Evaluation
 from bilevel_dsl.subroutines.own_rows import OwnRows
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 SHAPE = 5, 8
 TWO = "count: sum(i, y(i)) = 2;"
 

@@ -24,6 +24,8 @@ from bilevel_dsl.methods.location.record import SharedIncumbent
 from bilevel_dsl.methods.location.site_tree import search_sites
 from bilevel_dsl.subroutines.population import Limits
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 
 def parts(location):
     lists, limits = RankedLists.of(location), limits_of(location.sites)

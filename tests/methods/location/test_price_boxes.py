@@ -25,6 +25,8 @@ from bilevel_dsl.methods.location.price_grid import price_grid
 from bilevel_dsl.methods.location.price_sets import best_additions, most_sites, search_price_sets
 from bilevel_dsl.methods.location.record import SharedIncumbent
 
+pytestmark = pytest.mark.usefixtures("compiled_kernels")
+
 BOXES = 10**6
 
 
