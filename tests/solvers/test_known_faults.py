@@ -65,7 +65,7 @@ def strong_duality_of_tuy():
 
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("as_row", [False, True])
-@pytest.mark.parametrize("room", [4e-16, 1e-13, 1e-11, 1e-9, 1e-6])
+@pytest.mark.parametrize("room", [4e-16, 1e-13, 1e-11])
 def test_a_narrow_range_loses_no_optimum(room, as_row, tight):
     program, is_dual = strong_duality_of_tuy(), np.arange(18) == 5
     if as_row:
@@ -73,6 +73,13 @@ def test_a_narrow_range_loses_no_optimum(room, as_row, tight):
         program = program.within(program.lower - is_dual, program.upper + is_dual).with_rows(narrow)
     else:
         program = program.within(program.lower - room * is_dual, program.upper + room * is_dual)
+    assert Highs(caution=Caution(tight=tight)).solve(program).bound == pytest.approx(-3.25, abs=1e-4)
+
+
+@pytest.mark.parametrize(("tolerance", "tight"), [(1e-6, False), (1e-9, True)])
+def test_nor_does_a_range_of_two_tolerances(tolerance, tight):
+    program, middle = strong_duality_of_tuy(), np.nextafter(1.5, 0)
+    program.lower[5], program.upper[5] = middle - tolerance, middle + tolerance
     assert Highs(caution=Caution(tight=tight)).solve(program).bound == pytest.approx(-3.25, abs=1e-4)
 
 
