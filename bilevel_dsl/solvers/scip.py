@@ -102,6 +102,10 @@ class Scip(Solver):
             "randomization/randomseedshift": self.seed,
             "misc/catchctrlc": False,
             "heuristics/completesol/maxunknownrate": 1.0,
+            # In SCIP 10 the search for symmetry has crashed, and has run without end and heeded no interrupt.
+            "misc/usesymmetry": 0,
+            "constraints/linear/simplifyinequalities": False,  # this has dropped a row that binds
+            "constraints/indicator/dualreductions": False,  # and these have removed the only optimum
         }
         if program.is_nonlinear or self.caution.tight:  # nonlinear points cannot always be polished by an LP
             parameters["numerics/feastol"] = _TIGHT_TOLERANCE
@@ -113,8 +117,6 @@ class Scip(Solver):
             parameters |= {f"separating/{name}/freq": _NEVER for name in _INTEGER_CUTS}
         if program.is_nonlinear:  # with variables aggregated, the search has cut off optima under either handler
             parameters["presolving/donotaggr"] = True
-        if program.is_nonlinear and not self.caution.presolve:
-            parameters["misc/usesymmetry"] = 0  # the search for it may then never end, and heeds no interrupt
         if not self.caution.quadratic_rules:
             parameters["nlhdlr/quadratic/enabled"] = False
         return parameters

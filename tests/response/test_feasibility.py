@@ -1,7 +1,7 @@
 """One check of bounds and rows, whether the model is linear or not."""
 
 import pytest
-from helpers import toy
+from helpers import assert_optimum, error_of, toy
 
 import bilevel_dsl as bl
 
@@ -55,3 +55,17 @@ def test_a_little_slack_does_not_move_a_quadratic_followers_answer():
 def test_an_answer_within_tolerance_of_a_quadratic_followers_bound_passes():
     text = toy("var x >= 0, <= 1; minimize g: x;", "var y <= 0; minimize f: (y - 1)^2;")
     assert bl.loads(text).verify({"x": 0, "y": -9e-7}).feasible
+
+
+def test_a_nonlinear_solve_keeps_to_a_budget_of_integers():
+    """Six units would break the budget by 2, so five is the most: for the leader alone, and for a follower."""
+    units = "var a integer >= 2, <= 4; var b integer >= 0, <= 3;"
+    budget = "budget: 5000001 * a + 5000000 * (b + x) <= 30000000;"
+    leader = f"var x integer >= 0, <= 3; {IDLE} maximize g: x + a + b;"
+    assert_optimum(bl.loads(f"leader L {{ {leader} {units} {budget} }}").solve(), 5)
+    assert_optimum(bl.loads(toy(leader, f"{units} maximize f: a + b; {budget}")).solve(), 5)
+
+
+def test_a_term_beyond_any_number_is_refused():
+    text = "set i = 1..120; leader L { var y(i) >= 500, <= 1000; minimize o: prod(i, y(i)); }"
+    assert "too far from 1" in error_of(text)

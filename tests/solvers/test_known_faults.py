@@ -1,5 +1,6 @@
 """Programs and circumstances in which a solver is known to err, and what its interface does about each."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pytest
-from helpers import assert_optimum, close, toy
+from helpers import assert_optimum, bldsl, close, toy
 from scipy.sparse import csr_array
 
 import bilevel_dsl as bl
@@ -172,3 +173,21 @@ def test_gurobi_is_disposed_of_when_its_thread_ends_and_starts_again_on_the_next
             model.optimize()
         with pytest.raises(gurobipy.GurobiError):
             gurobipy.Model(env=environment)
+
+
+def test_scip_keeps_the_optimum_under_indicators_alone():
+    """Columns n, x, t, w, v. With n + x = 1 and t = w + v, the least of w - x is -1, at x = 1 and w = 0."""
+    rows = Rows(csr_array([[1.0, 1, 0, 0, 0], [0, 0, 1, -1, -1]]), np.array([1.0, 0]), np.array([1.0, 0]))
+    upper = np.array([2, 1, INF, INF, INF])
+    program = plain_program(np.array([0.0, -1, 0, 1, 0]), np.zeros(5), upper, rows, np.arange(5) < 2)
+    assert Solvers().solve(replace(program, indicators=np.array([[1, 0, 3], [1, 1, 4]]))).bound == close(-1)
+
+
+def test_scip_does_not_crash_on_followers_that_are_alike(tmp_path):
+    """Each member takes y = 2 + x, so the optimum is 4."""
+    (tmp_path / "alike.bl").write_text("""set j = 1..2; alias k = j;
+        leader planner { var x >= 0, <= 1; minimize total: sum(j, y(j)) + x; }
+        follower member(j) { var y(j) >= 0, <= 10; var z(j); minimize cost: z(j) + sum(k where k != j, z(k));
+          own(j): z(j) >= (y(j) - 2 - x)^2 + 2 * sum(k where k != j, y(k)); }""")
+    done = bldsl("solve", tmp_path / "alike.bl", "--threads", 1, "--json")
+    assert json.loads(done.stdout)["objective"] == close(4)

@@ -19,7 +19,9 @@ from bilevel_dsl.analysis.scaling import balancing_factors, uncrossed
 from bilevel_dsl.problem.arrays import Floats, Ints, Sparse, group_max, selector, stack
 from bilevel_dsl.problem.atoms import Function
 from bilevel_dsl.problem.bilevel import ATOM, Problem
+from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.expressions import NO_FACTOR, Expressions
+from bilevel_dsl.problem.names import first_offender
 
 # The weights of the equations, beside 1 for those above.
 _BINDING = 30.0
@@ -29,6 +31,7 @@ _ACCURACY = 1e-6
 # In powers of two: what is this near to one is left as the user wrote it.
 _NEAR_UNIT = 3
 _NEAR_POWER = 12
+_FARTHEST_UNIT = 480  # in powers of two; the product of two units and a coefficient is still a number
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,12 @@ class Scaled:
 
 
 def scaled(problem: Problem) -> Scaled:
-    units, argument_sizes = _with_atom_units(problem, _variable_units(problem))
+    with np.errstate(all="ignore"):
+        units, argument_sizes = _with_atom_units(problem, _variable_units(problem))
+        is_beyond = ~(np.abs(np.log2(units)) <= _FARTHEST_UNIT)
+    message = "the values of {} are too far from 1 to compute with"
+    if fault := first_offender(is_beyond, problem.column_names, message, "Change the units, or take logarithms."):
+        raise ModelError(fault.message, fault.span, fault.mend)
     rows, objective = _in_units(problem.rows, units), _in_units(problem.objective, units)
     row_factors, objective_factor = _balancing(rows), _balancing(objective)
     atoms = replace(problem.atoms, argument=_in_units(problem.atoms.argument, units).scaled(1 / argument_sizes))
