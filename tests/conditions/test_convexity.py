@@ -150,3 +150,18 @@ def test_an_answer_is_bounded_where_moving_back_gains_and_keeps_the_rows(bounds,
 def test_only_the_followers_own_variables_are_bounded():
     program = high_point(problem("var y; var x; minimize g: y^4 + x^4;"))
     assert by_monotony(program, np.arange(program.width) == 0).upper[:2].tolist() == [1, INF]
+
+
+@pytest.mark.parametrize(
+    ("variable", "goal", "box"),
+    [
+        (">= 0, <= 1000", "exp(y) - 3 * y", [1000 / 2**10, 1000 / 2**10 + 1]),
+        (">= -1000, <= 0", "exp(-y) + 3 * y", [-2, -1]),
+        ("integer >= 0, <= 1000", "exp(y) - 3 * y", [1, 2]),
+    ],
+)
+def test_a_finite_bound_is_tightened_where_a_term_is_too_large_for_a_solver(variable, goal, box):
+    """The optimum is at log(3) or its negative."""
+    program = high_point(problem(f"var y {variable}; minimize g: {goal};"))
+    bounded = by_monotony(program, np.arange(program.width) == 0)
+    assert [bounded.lower[0], bounded.upper[0]] == box

@@ -102,6 +102,9 @@ def test_a_side_that_is_not_allowed_gets_no_bound():
 
 def test_bases_are_listed_only_for_a_dual_that_lacks_a_bound():
     assert general(SMALL, [5, 5], a=(-9, 9), b=(-9, 9))["a"] == [-INF, INF]
+    assert general(f"{SMALL} s: y >= 0;", [5, 5], a=(-9, 9), b=(-9, 9))["a"] == [-INF, INF]
+    beside = general(f"{WEIGHTED} | var p; var q; c: 2 * p + q = 0;", [5] * 5, a=(-9, 9), b=(-9, 9))
+    assert beside["a"] == [-INF, INF]
     assert general(SMALL, [5, 5], a=(-INF, 9), b=(-9, 9))["a"] == [0, 5]
     assert general(SMALL, [5, 5], a=(-9, INF), b=(-9, 9))["a"] == [0, 5]
 
@@ -129,6 +132,8 @@ def test_cramers_rule_takes_over_where_bases_are_too_many(monkeypatch):
     a, b = cramer_bounds(csr_array([[2.0, 1], [1, 3]]), np.array([4.0, 5]))
     assert general(SMALL, [-4, 1], [1, 5]) == {"a": [-a, a], "b": [-b, b]}
     assert max(a, b) < INF
+    monkeypatch.setattr(basic_duals, "MOST_ROWS", 1)
+    assert general(SMALL, [-4, 1], [1, 5])["a"] == [-INF, INF]
 
 
 @pytest.mark.parametrize("most_in_a_block", [5, 6])
@@ -144,6 +149,8 @@ def test_the_budget_of_bases_is_shared_by_the_blocks(most_in_a_block, monkeypatc
     [
         ([[1, 1], [1, -1]], [3 * 2**0.5] * 2),  # the sum of the costs times the other row's length
         ([[1, 1], [1, -1], [-1, -1]], [3 * 2**0.5] * 3),  # a multiple counts once
+        ([[1, 2], [1, -2]], [2 * 2**0.5] * 2),  # the second column in other units
+        ([[1, 1], [2, -2]], [3 * 2**0.5, 1.5 * 2**0.5]),  # and the second row
         ([[1, 1], [1, 2**0.5]], [INF] * 2),  # not whole in any units
         ([[1, 1], [1, 1e5]], [INF] * 2),
     ],
@@ -158,6 +165,7 @@ def test_a_singletons_dual_is_zero_or_the_whole_reduced_cost():
     follower = Follower(f"{YZ} a: 2 * y - z >= 0; s: 2 * y >= 0; t: z <= 0; e: z = 0; h: y <= 0;", [1, 10], [8, 12])
     found = follower.by(basic_duals.singleton_side_bounds, barred=["h"], a=(1, 3))
     assert found == {"a": [-INF, INF], "s": [-2.5, 3], "t": [-15, 0], "e": [0, 15], "h": [-INF, INF]}
+    assert follower.by(basic_duals.singleton_side_bounds, barred=["a"])["s"] == [0, 4]
 
 
 def covering(structure, allowed, stationarity, lower, upper):
@@ -248,8 +256,51 @@ def test_an_assumed_bound_goes_to_its_rows_and_a_members_counts_first():
         ("c: 3 * abs(y) <= x; d: abs(y) <= 4;", [2, INF, 6, 6, INF, INF]),
         ("minimize f: abs(y); c: y <= x;", [2, INF, INF]),
         ("minimize f: x * abs(y); c: y <= x;", [2, INF, INF]),
+        ("var z; c: abs(y) + 2 * abs(z) <= x;", [2, 2, 2, 4, 4]),
         ("c: max(abs(y), 1) <= x;", [2, INF, INF, INF, INF]),
     ],
 )
 def test_a_helper_passes_an_assumed_bound_on_only_if_nothing_else_weighs_on_it(follower, limits):
     assert limits_of(f"{X} var y; {follower}", {"c": 2}) == limits
+
+
+def test_a_helpers_row_takes_no_assumed_bound():
+    with pytest.raises(ModelError, match="no constraint"):
+        limits_of(f"{X} var y; c: abs(y) <= x;", {"c_abs_piece": 2})
+
+
+def test_more_rows_than_variables():
+    found = general(f"{SMALL} c: y - z = 0;", [5, 5])
+    low, high = basic_range(np.array([[2, 1], [1, 3], [1, -1]]), np.full(2, 5), np.full(2, 5), np.zeros(3))
+    assert list(found.values()) == np.column_stack([low, high]).tolist()
+
+
+def test_a_dual_that_is_computed_as_zero_may_be_a_little_more():
+    cost, either = np.array([1.0, 0.0]), np.ones(2, bool)
+    low, high = basic_duals._over_all_bases(np.eye(2), cost, cost, may_be_positive=either, may_be_negative=either)
+    assert low[1] < 0 < high[1] < 1e-9
+
+
+def test_a_weighted_networks_bound_is_rounded_outwards(monkeypatch):
+    monkeypatch.setattr(basic_duals, "_BLOCK_BASES", 0)
+    assert general(WEIGHTED, [8, 8, 8])["a"].expected[1] > 6
+
+
+def test_the_bound_that_is_no_anchor_covers_and_a_wrong_sign_does_not():
+    assert Follower(f"{X} var y >= 1, <= 9;", [0, -6]).by(covering) == {"y_lower": [0, INF], "y_upper": [0, 6]}
+    assert Follower(f"{X} var y >= 0; c: 2 * y >= -x;", [0, 6]).by(covering)["c"] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("row", "ceiling", "reason"),
+    [
+        ("2 * y <= x - 1", 3, Reason.COVERING),
+        ("2 * y <= 2 - x", 3, Reason.COVERING),
+        ("2 * y <= x - 1.5", 3, Reason.VERTEX),
+        ("2 * y <= 1.5 - x", 3, Reason.VERTEX),
+    ],
+)
+def test_covering_needs_a_slack_at_every_decision(row, ceiling, reason):
+    structure = Structure(problem(f"{X} var y >= 0; maximize f: 6 * y; c: {row};"), weighted=False)
+    bounds = dual_bounds(structure, structure.problem.lower, structure.problem.upper)
+    assert (bounds.upper[0], bounds.reason[0]) == (pytest.approx(ceiling), reason)

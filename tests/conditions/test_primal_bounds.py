@@ -1,21 +1,24 @@
 """The proved bounds on variables, slacks and objectives, against hand values."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from conditions.witnesses import problem
 from scipy.sparse import csr_array
 
 from bilevel_dsl.analysis.analyse import analyse
-from bilevel_dsl.analysis.bounds import big_m, propagation, safe_answer
+from bilevel_dsl.analysis.bounds import big_m, propagation, safe_answer, usable
 from bilevel_dsl.analysis.bounds.dual_bounds import Reason
 from bilevel_dsl.analysis.bounds.linking import decision_count
 from bilevel_dsl.analysis.bounds.objective import interval_bound
 from bilevel_dsl.analysis.structure import Structure
 from bilevel_dsl.problem.arrays import entries
-from bilevel_dsl.problem.program import Rows
+from bilevel_dsl.problem.program import Rows, plain_program
 from bilevel_dsl.solvers.selection import Solvers
 
 INF = np.inf
+ROOM = 2.0**-13
 
 
 def near(values):
@@ -119,8 +122,8 @@ def test_lps_stop_at_their_budget_and_an_infeasible_one_gives_a_point(monkeypatc
     diamond = structure_of(f"var x; var z; {DIAMOND}")
     assert propagation.maxima(diamond, both, Solvers()) == near([3, 2])
     assert propagation.maxima(diamond, both, Solvers())[0] > 3
-    empty = structure_of("var x >= 1; var z >= 2; c: x + z <= 0;")
-    assert propagation.maxima(empty, both, Solvers()) == near([1, -2])
+    empty = structure_of("var x >= 1; var z >= -2; c: x + z <= -3;")
+    assert propagation.maxima(empty, both, Solvers()) == near([1, 0])
     monkeypatch.setattr(propagation, "_LP_WORK", 2 * (4 + 2 + propagation._LP_OVERHEAD) - 1)
     assert propagation.maxima(diamond, both, Solvers()) == near([3, INF])
     monkeypatch.setattr(propagation, "_LP_EFFORT", -1)
@@ -246,3 +249,88 @@ def test_the_bounds_come_back_in_the_users_units():
 def test_without_constants_only_the_declared_bounds_are_left():
     found = big_m.no_big_m(structure_of(f"{X} | var y >= 3, <= 4;"))
     assert (found.lower.tolist(), found.upper.tolist(), found.slack.tolist()) == ([1, 3], [2, 4], [INF, INF])
+
+
+@pytest.mark.parametrize(
+    ("kind", "room", "consistent"), [("", 0.4, False), ("", 0.5, True), ("integer", 0.5, False), ("integer", 1, True)]
+)
+def test_a_conflict_in_the_last_quick_round(kind, room, consistent):
+    """Two chains meet at n, which must lie within [2 - room, 1 + room]."""
+    variables = "".join(f"var {name} >= 0, <= 3;" for name in ("a", "b", "c", "d", f"n {kind}"))
+    chains = f"e: a <= 1; f: b - a <= 0; h: n - b <= {room}; k: -c <= -2; l: c - d <= 0; m: d - n <= {room};"
+    found = problem(variables + chains)
+    box = found.lower, found.upper, found.integer
+    assert propagation.is_consistent(entries(found.matrix), found.row_upper, *box) == consistent
+
+
+def test_an_empty_row_can_conflict():
+    found = problem("var x >= 0, <= 1; c: 0 * x <= -1; d: x <= 1;")
+    assert not propagation.is_consistent(
+        entries(found.matrix), found.row_upper, found.lower, found.upper, found.integer
+    )
+
+
+def test_the_duals_range_over_the_whole_box():
+    duals = proved(f"{X} | var y; minimize f: x * y; c: y = 1;").duals
+    assert (duals.lower, duals.upper) == (near([1]), near([2]))
+
+
+def test_no_lp_is_spent_on_a_small_slack_or_on_a_followers_factor():
+    assert proved(f"var z; {DIAMOND} | var x >= -9, <= 9; minimize f: x;").slack.max() > 12
+    squared = f"minimize g: x * x; | var x; var z; {DIAMOND}"
+    assert big_m.prove_dual_bounds(structure_of(squared), Solvers()).upper[0] == INF
+    assert proved(squared).upper[0] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "proof", "used"),
+    [
+        (">= 0, <= 9", (1, 4), (1, 4)),
+        (">= 2, <= 3", (1, 4), (2, 3)),
+        ("integer", (0.5, 3.5), (1, 3)),
+        ("integer >= 1, <= 3", (-0.5, 4.5), (1, 3)),
+        ("", (4, 4), (4, 4)),
+        ("", (4, 4 + 3e-5), (4 - 4 * ROOM, 4 + 3e-5 + 4 * ROOM)),
+        ("", (-4 - 3e-5, -4), (-4.00003 * (1 + ROOM), -4 + 4.00003 * ROOM)),
+        ("", (0.5, 0.5 + 9e-6), (0.5 - ROOM, 0.5 + 9e-6 + ROOM)),
+        ("", (4, 4 + 5e-5), (4, 4 + 5e-5)),
+        (">= 4", (0, 4 + 3e-5), (4, 4 + 3e-5 + 4 * ROOM)),
+        ("<= 4", (4 - 3e-5, 9), (3.99997 * (1 - ROOM), 4)),
+        ("integer", (1e6, 1e6 + 1), (1e6, 1e6 + 1)),
+        ("", (1e-7, 5), (0, 5)),
+        ("", (-1e-7, 5), (-ROOM, 5)),
+        ("", (-5, -1e-7), (-5, 0)),
+        ("", (-5, 1e-7), (-5, ROOM)),
+        ("", (-INF, INF), (-INF, INF)),
+    ],
+)
+def test_a_proved_range_is_only_ever_widened_for_a_solver(bounds, proof, used):
+    found = problem(f"var x {bounds};")
+    program = plain_program(
+        found.cost, found.lower, found.upper, Rows(found.matrix, found.row_lower, found.row_upper), found.integer
+    )
+    bounded = usable.with_proved_bounds(program, np.array([0]), *np.array(proof, float)[:, None])
+    assert (bounded.lower[0], bounded.upper[0]) == pytest.approx(used, rel=1e-12)
+
+
+def test_a_duals_narrow_range_is_extended_to_zero():
+    lower, upper = usable.usable_dual_bounds(np.array([2, -2 - 1e-9, 1, -3]), np.array([2 + 1e-9, -2, 3, -1]))
+    assert (lower.tolist(), upper.tolist()) == ([0, -2 - 1e-9, 1, -3], [2 + 1e-9, 0, 3, -1])
+
+
+def test_an_lp_on_a_followers_variable_has_that_followers_rows():
+    structure = structure_of("var x >= 0, <= 1; | var y; var z; c: y + z <= 3; d: y - z <= 5;")
+    assert propagation.maxima(structure, csr_array([[1.0, 1, 0]]), Solvers()) == near([5])
+
+
+def test_the_safe_program_has_the_rows_of_every_block_and_none_of_the_leaders():
+    program = safe_answer.safe_program(structure_of(f"{X} e: x + y <= 1; | var y; var z; c: y >= x; d: z >= 2 * x;"))
+    assert program.row_lower.tolist() == [2, 4]
+
+
+def test_a_solvers_answer_that_breaks_a_row_gives_no_ceiling():
+    solvers = Solvers()
+    solver = SimpleNamespace(solve=lambda *_: SimpleNamespace(point=np.array([1.0])))
+    careless = SimpleNamespace(free=SimpleNamespace(open=lambda: solver), clock=solvers.clock)
+    structure = structure_of(f"{X} | var y; minimize f: y; c: y >= x; d: y <= 9;")
+    assert safe_answer.value_ceilings(structure, careless).tolist() == [INF]

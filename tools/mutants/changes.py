@@ -28,7 +28,8 @@ OPPOSITE_OPERATOR: dict[type, type] = {
     ast.Sub: ast.Add,
 }
 MESSAGES = (ast.Raise, ast.Assert, ast.JoinedStr)
-LOGGING = {"warn", "note", "log", "debug", "info", "print"}
+# Logging, and `len`, to which lower and upper bounds are the same.
+IDLE_CALLS = {"warn", "note", "debug", "info", "print", "len"}
 NOT_RUN_BY_A_CALL = {"annotation", "returns", "decorator_list", "defaults", "kw_defaults"}
 EXITS = (ast.Return, ast.Raise, ast.Continue, ast.Break)
 NOT_NUMBERS = (ast.List, ast.Tuple, ast.ListComp, ast.JoinedStr)
@@ -94,7 +95,7 @@ def _outermost_functions(node: ast.AST) -> Iterator[ast.FunctionDef | ast.Lambda
 
 def _mutable(node: ast.AST) -> Iterator[ast.AST]:
     """The node and those below it, without messages, logging and annotations."""
-    if isinstance(node, MESSAGES) or (isinstance(node, ast.Call) and _last_name(node.func) in LOGGING):
+    if isinstance(node, MESSAGES) or (isinstance(node, ast.Call) and _last_name(node.func) in IDLE_CALLS):
         return
     yield node
     for field, value in ast.iter_fields(node):
