@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conditions.witnesses import problem
+from conditions.witnesses import names, problem
 from scipy.sparse import csr_array
 
 from bilevel_dsl.analysis.nonlinear.curvature import Curvature
@@ -18,8 +18,10 @@ CONVEX, CONCAVE, AFFINE, NEITHER = (True, False), (False, True), (True, True), (
 
 
 def pieces_of(text, cut, variables=VARIABLES):
-    program = high_point(problem(f"{variables} minimize g: {text}; beyond: p^3 <= 9;"))
-    return Curvature(program.atoms, box_of(program), np.arange(program.width) < 3, cut=cut).pieces(program.objective)
+    found = problem(f"{variables} minimize g: {text}; beyond: p^3 <= 9;")
+    program = high_point(found)
+    varies = np.isin(names(found.column_names), ["a", "b", "c"])
+    return Curvature(program.atoms, box_of(program), varies, cut=cut).pieces(program.objective)
 
 
 def shape_of(text, cut=False, **variables):
@@ -63,6 +65,8 @@ def shape_of(text, cut=False, **variables):
         ("a * a + a * b + b * b + s * a", CONVEX),
         ("a * a + a * b + b * b + exp(a)", CONVEX),
         ("2 * exp(b) - b * b", CONVEX),  # only together
+        ("2 * exp(b) - b * b + exp(a + b)", CONVEX),
+        ("s * (p * a + n * b) * p * n", AFFINE),
         ("exp(b) - c * c", NEITHER),
         ("exp(b + c) - exp(2 * b - c)", NEITHER),
     ],
@@ -130,6 +134,7 @@ def test_semidefiniteness(hessian, column):
         (">= 10", "(y - 10 - x)^4", "", [10, 14]),
         ("<= -10", "(y + 10 + x)^4", "", [-14, -10]),
         (">= -7, <= 9", "(y - x)^4", "", [-7, 9]),
+        ("", "(y - x)^2", "", [-1, 7]),
         ("", "exp(y)", "", [-INF, 1]),
         ("", "x^3", "", [-INF, INF]),  # a tie is not a rise
         ("", "(y - x)^4", "c: y >= 3 * x;", [-1, 15]),
@@ -165,3 +170,16 @@ def test_a_finite_bound_is_tightened_where_a_term_is_too_large_for_a_solver(vari
     program = high_point(problem(f"var y {variable}; minimize g: {goal};"))
     bounded = by_monotony(program, np.arange(program.width) == 0)
     assert [bounded.lower[0], bounded.upper[0]] == box
+
+
+def test_a_given_factor_is_no_part_of_a_form_wherever_it_is_declared():
+    variables = "var p >= -1, <= 1; var a; var b;"
+    assert shape_of("a * a + a * b + b * b + p * a", variables=variables) == CONVEX
+
+
+def test_the_pieces_of_different_rows_stay_apart():
+    rows = ["a * a + b * b + a * b", "-c * c", "a * a", "b * c", "-a * a - c * c + a * c", "b * b", "c * c + a * b"]
+    program = high_point(problem("var a; var b; var c;" + "".join(f"r{k}: {row} <= 1;" for k, row in enumerate(rows))))
+    pieces = Curvature(program.atoms, box_of(program), np.ones(3, bool), cut=False).pieces(program.bodies)
+    assert list(zip(*pieces.shapes())) == [CONVEX, CONCAVE, CONVEX, NEITHER, CONCAVE, CONVEX, NEITHER]
+    assert sorted(pieces.row) == [0, 1, 2, 3, 4, 5, 6, 6]

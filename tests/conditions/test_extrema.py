@@ -151,6 +151,8 @@ def test_a_pick_is_needed_where_the_helper_is_pushed_outwards(weight, pushes, st
         (f"| {Y} g: abs(y) >= 1;", ["g_abs"]),
         (f"| {Y} minimize g: max(2 - abs(y), 1);", ["g_abs"]),
         (f"maximize h: g; | {Y} minimize g: abs(y);", []),  # the leader cannot move the follower's helper
+        (f"minimize h: g; | {Y} maximize g: min(y, 1);", []),
+        (f"h: exp(g) <= 2; | {Y} maximize g: min(y, 1);", []),
         (f"maximize h: exp(g); | {Y} minimize g: abs(y);", []),
         (f"minimize h: min(g, 1); | {Y} minimize g: abs(y);", ["h_min"]),
         (f"| {Y} g: y >= abs(x);", ["g_abs"]),
@@ -268,3 +270,47 @@ def test_a_helper_moves_to_the_right_member_of_the_right_family():
 def test_the_true_values_of_the_helpers_keep_every_row(text, value):
     points = [({"x": x, "y": y}, -value(x, y)) for x, y in product((-1, 0.5, 3), (-2, 4))]
     assert_helpers_follow(f"{X} {Y} maximize g: {text};", POINTS, points)
+
+
+def test_a_helper_moves_if_any_member_must_and_to_any_of_the_family():
+    assert_lines("maximize g: sum(i where ord(i) = 2, abs(y(i)));", FAMILY, **{"g_abs(2)": "2: real <= 2"})
+    assert_lines("minimize g: sum(i, (val(i) - 1.5) * abs(y(i)));", FAMILY, **{"g_abs(2)": "2: real <= 2"})
+    grid = "set i = 1..2; alias j = i; pessimistic follower low(i,j) { var y(i,j) >= -1, <= 2; minimize f: 0; }"
+    for goal, declarations in (("sum(i, max(y(i), z))", FAMILY + OTHER), ("sum((i,j), abs(y(1,j) + val(i)))", grid)):
+        with pytest.raises(ModelError, match="one follower alone"):
+            problem(f"maximize g: {goal};", declarations)
+
+
+def test_a_pessimistic_followers_own_helper_stays_as_it_is():
+    assert_lines(f"| pessimistic {Y} minimize g: abs(y);", g_abs="1: real <= 4", g_abs_one=None)
+
+
+def test_the_first_point_of_a_piecewise_pushes_its_argument_up():
+    assert picks_of("var x >= -4, <= 4; minimize g: piecewise(abs(x), k, at(k), line(k));", POINTS) == ["g_abs"]
+
+
+def test_a_piece_that_is_no_candidate_needs_no_bound():
+    assert_lines(f"{X} var z <= -5; maximize g: max(x, 1 - x, z);", g_max_pick="0 <= integer <= 1")
+
+
+def test_a_bound_is_widened_only_for_a_follower_that_keeps_its_duals():
+    assert_lines("| var y integer >= -2, <= 4; c: y <= 1; minimize g: max(y / 2, 0);", g_max="1: real <= 0.5")
+    blocks = "| var y(i) >= 2 * val(i) - 3, <= 9; c(i): y(i) <= 2; maximize g: sum(i, max(y(i), 0));"
+    assert_lines(blocks, "set i = 1..2;", **{"g_max(1)": "1: real <= 2"})
+
+
+def test_a_piece_that_a_priced_row_only_just_rules_out_stays_a_candidate():
+    follower = f"| {Y} maximize g: max(y, 1); c: y <= 1;"
+    assert (picks_of(f"minimize h: dual(c); {follower}"), picks_of(follower)) == (["g_max"], [])
+
+
+def test_a_member_keeps_its_bound_although_another_has_none():
+    blocks = "var x(i) >= 0; c: x(1) <= 3; minimize g: sum(i, max(x(i), 1));"
+    assert_lines(blocks, "set i = 1..2;", **{"g_max(1)": "real <= 3", "g_max(2)": "real"})
+
+
+def test_a_shared_helper_needs_its_followers_indices():
+    family = "set i = 1..2; alias j = i; follower low(i) { var y(i) >= -1, <= 2; minimize f: OBJECTIVE; }"
+    shared = {"objective 0": "2 f_abs(1) + 2 f_abs(2)"}
+    assert_lines("minimize g: sum((i,j), abs(y(i)));", family.replace("OBJECTIVE", "abs(y(i))"), **shared)
+    assert_lines(f"{X} minimize g: abs(x);", family.replace("OBJECTIVE", "abs(x)"), **{"objective 0": "g_abs"})

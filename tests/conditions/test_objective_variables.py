@@ -99,3 +99,8 @@ def test_a_row_with_a_domain_goes_only_if_the_objective_carries_it(formula, is_p
 def test_a_member_of_a_family_must_not_come_to_choose_the_others_variable(goal, formula, replaced):
     family = f"follower low(i) {{ var y(i) >= 0; var z(i); minimize f: {goal}; d(i): z(i) = {formula}; }}"
     assert gone("", f"{SETS} alias j = i; {family}") == replaced
+
+
+def test_a_named_expression_is_written_out_even_if_only_the_result_uses_it():
+    written = plain(parse(text_of("var x; minimize g: x;", "expr once = x + 1; expr twice = 2 * once;")))
+    assert not written.model.expressions

@@ -43,6 +43,10 @@ WHOLE = "var a integer; var b integer;"
     ),
     rounded_inwards=("var x integer; c: 1 <= 2 * x <= 7;", {"integer; c: 1 <= 2 * x <= 7": "integer >= 1, <= 3"}),
     looser_than_the_bounds=(f"{X} c: -1 <= x <= 7;", {"c: -1 <= x <= 7;": ""}),
+    a_followers_rows=(
+        "var x; | var y; c: x <= 1; d: y <= 2;",
+        {"var x;": "var x <= 1;", "var y; c: x <= 1; d: y <= 2;": "var y <= 2;"},
+    ),
     one_pair_crosses=f"{X} var z; c: x >= 5;",
     another_followers_variable=f"{X} | {Y} | var z; c: y <= 2;",
     with_a_product=f"{X} var z; c: x + x * z <= 1;",
@@ -116,6 +120,7 @@ def test_parallel_rows(before, changes):
         f"{WHOLE} var x; c: a + b <= 3.5; d: 0.5 <= 1.5 * x + a <= 2.5; e: 2 * a - 2 * b >= 2.0000001;",
         {"3.5": "3"},
     ),
+    upper_side_in_doubt=f"{WHOLE} c: 2 <= 2 * a + 2 * b <= 5.9999999;",
     already_whole=f"{WHOLE} c: 1 <= 2 * a + 3 * b <= 7;",
     no_whole_point=f"{WHOLE} c: 2 * a + 4 * b = 3; d: 2 * a <= 9;",
     with_a_product=f"{WHOLE} c: 2 * a + 4 * b + a * b <= 3;",
@@ -133,6 +138,8 @@ def test_common_factors(before, changes):
         f"var p >= 0; {X} c: 1 <= 2 * p <= 7; | {Y} minimize f: p * y;",
         {"var p >= 0": "var p >= 0.5, <= 3.5"},
     ),
+    looser_sides=("var a integer >= 0, <= 9; c: -5 <= 2 * a <= 7;", {"<= 9": "<= 3"}),
+    followers_own=("| var a integer >= 0, <= 9; c: 2 * a <= 7;", {"<= 9": "<= 3"}),
     price_with_no_floor=(f"var p <= 9; c: 2 * p >= 1; | {Y} minimize f: p * y;", {"var p": "var p >= 0.5,"}),
     bounded_price=f"var p >= 0, <= 9; c: 2 * p <= 7; | {Y} minimize f: p * y;",
     no_price="var x >= 0; var a binary; c: 2 * x + a <= 7;",
@@ -159,6 +166,10 @@ FREE = "var y >= 1, <= 9;"
         f"var k >= 2, <= 2; {X} minimize g: k * x + 3 * k; c: 5 <= k * x + x + k <= 7; | {Y} minimize f: (k + x) * y;",
         {"var k >= 2, <= 2;": "", "k *": "2 *", "* k": "* 2", "+ k": "+ 2", "(k": "(2"},
     ),
+    both_factors=(
+        "var k >= 2, <= 2; var m >= 3, <= 3; minimize g: k * m + k * k;",
+        {"var k >= 2, <= 2; var m >= 3, <= 3;": "", "k * m + k * k": "10"},
+    ),
     terms_that_cancel=(
         "var k >= 3, <= 3; var x; var z; c: 0.1 * k * x - 0.3 * x + z + 0.1 * k = 0.3;",
         {"var k >= 3, <= 3;": "", "0.1 * k * x - 0.3 * x + z + 0.1 * k = 0.3": "z = 0"},
@@ -174,6 +185,10 @@ FREE = "var y >= 1, <= 9;"
     the_leaders_row_holds_nothing_back=(
         f"var x; c: y >= x; | {FREE} var z; minimize f: y;",
         {FREE: "", "y >= x": "1 - x >= 0", "f: y": "f: 1"},
+    ),
+    nor_from_above=(
+        f"var x; c: y <= x; | {FREE} var z; maximize f: y;",
+        {FREE: "", "y <= x": "9 - x <= 0", "f: y": "f: 9"},
     ),
     held_from_below=f"var x; | {FREE} minimize f: y; c: y + x >= 3;",
     held_from_below_by_an_upper_side=f"var x; | {FREE} minimize f: y; c: x - y <= 3;",
@@ -203,6 +218,7 @@ def gate(row, leader="var x binary;", variables=GATED):
     open_at_zero=(gate("a + 2 * b + 8 * x <= 8"), {"a + 2 * b + 8 * x <= 8": "a + x <= 1; d: b + 3 * x <= 3"}),
     lower_side=(gate("-8 * x - a - b >= -8"), {"-8 * x - a - b >= -8": "a + x <= 1; d: b + 3 * x <= 3"}),
     one_loose=(gate("b <= 4 * x; e: 1 <= a + b <= 2; h: a <= x"), {"4 * x": "3 * x"}),
+    a_capacity=gate("a + 2 * b <= 6 * x"),
     one_tight=gate("b <= 3 * x"),
     nothing_gated=gate("0 <= 3 * x"),
     negative_when_shut=gate("a + b <= 9 * x - 1"),
@@ -256,6 +272,8 @@ def test_gates(before, changes):
     ),
     no_choice_by_one_bound=("var a >= 0; var b >= -1; c: a + b = 1;", {"; var b >= -1; c: a + b = 1": ", <= 2"}),
     no_choice_by_the_other=("var a >= -1; var b >= 0; c: a + b = 1;", {"; var b >= 0; c: a + b = 1": ", <= 1"}),
+    fractional_slope=f"{WHOLE} c: 2 * a + 3 * b = 6;",
+    whole_by_a_continuous_one="var a; var b integer; minimize g: a * a; c: b = 2 * a;",
     fractional_constant=f"{WHOLE} c: a + b = 0.5;",
     inequality="var a; var b; c: a + 2 * b <= 1;",
     three="var a; var b; var z; c: a + 2 * b + z = 1;",
@@ -293,6 +311,17 @@ def replaced(bounds, row, goal, value):
     upper_bound_binds=defined(">= 4, <= 8.5", "2 * t + a - 4 * b = 6"),
     only_an_upper_bound=defined("<= 8.5", "2 * t + a - 4 * b = 6"),
     bound_beside_a_product=defined(">= 0", "t + a * b = 1"),
+    pushed_without_end=defined("", "t <= a"),
+    two_bounded_variables="var s >= 0, <= 1; var t >= -9, <= 9; d: t = s;",
+    a_pessimistic_variable=f"var t; minimize g: t; d: t = a; | pessimistic {A}",
+    a_constant_to_the_follower=(
+        f"var t; {B} d: t = a + 1; | {A} minimize f: a + b - 2 * t;",
+        {"var t;": "", "d: t = a + 1;": "", "- 2 * t": ""},
+    ),
+    in_its_followers_objective=(
+        f"| {A} var t; minimize f: 3 * t; d: t = 2 * a;",
+        {"var t;": "", "3 * t; d: t = 2 * a": "6 * a"},
+    ),
     not_pushed=defined("", "1 <= t - a <= 5", "a"),
     inequality_and_another_row=defined("", "t >= a; e: t >= b"),
     product_and_another_row=defined("", "t = a * b; e: t <= b"),
@@ -364,6 +393,7 @@ TWO = "var y >= 0, <= 1; var z >= 0, <= 1;"
     held_by_a_lower_side=shop(rows="c: y - x >= -3.5;"),
     held_by_an_upper_side=shop(rows="c: x - y <= 3.5;"),
     another_follower_pays=shop(aim="-y", rows="| var z; minimize h: p * y;"),
+    a_later_followers_price="| var y >= 0, <= 1; minimize f: (2 * p - 7) * y; | var p >= 0;",
     a_followers_price="| var p >= 0; | var y >= 0, <= 1; minimize f: (2 * p - 7) * y;",
     priced=shop(goal="dual(c) - p * y", rows="c: y <= 1;"),
 )
@@ -385,3 +415,16 @@ def test_the_rules_go_round_until_none_applies():
     chain = problem("var a; var b; var z; minimize g: z; c: a = 1; d: b = a + 1; e: z = b + 1;")
     presolved = rules.presolve(chain, (rules.remove_fixed_columns, rules.rows_to_bounds, idle))
     assert (presolved.map_back(np.zeros(0)).tolist(), len(tried)) == ([1, 2, 3], 4)
+
+
+def test_an_idle_column_without_a_cost_goes_as_near_to_zero_as_it_can():
+    idle = problem("var a >= 1, <= 5; var b >= -1, <= 5; var c >= -5, <= -1;")
+    assert rules.remove_fixed_columns(idle).map_back(np.zeros(0)).tolist() == [1, 0, -1]
+
+
+def test_the_summary_has_a_line_for_each_kind_of_reduction():
+    rows = "".join(f"r{k}: x <= {k + 1};" for k in range(9))
+    summary = rules.presolve(
+        problem(f"var x >= 0; {rows}"), (rules.rows_to_bounds, rules.remove_fixed_columns)
+    ).summary()
+    assert [line.partition(":")[0] for line in summary] == ["9 of r0, r1, r2, r3, r4, r5, r6, r7, and others", "1 of x"]

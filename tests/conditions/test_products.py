@@ -3,8 +3,11 @@
 from itertools import product
 
 import pytest
-from conditions.witnesses import assert_helpers_follow, assert_lines, listing, model, problem
+from conditions.witnesses import assert_helpers_follow, assert_lines, listing, model, names, problem, text_of
 
+from bilevel_dsl.language import ast
+from bilevel_dsl.language.parser import parse
+from bilevel_dsl.lowering.needs import needs_lowering
 from bilevel_dsl.problem.errors import ModelError
 
 Y = "var y >= 1, <= 3;"
@@ -59,6 +62,8 @@ def test_only_the_followers_own_rows_bound_the_factor(leader, follower, cap):
 def test_an_lp_bounds_the_factor_and_a_constant_switch_needs_no_bound():
     diamond = f"var y; var z; {WHOLE} d: -1 <= y + z <= 3; e: -1 <= y - z <= 3;"
     assert_lines(f"var x binary; | {diamond} c: x * y + z <= 99;", c_switched_off_cap="1: 3 x + y - c_switched <= 3")
+    for switch in ("x", "(x - 1)"):
+        assert is_made_linear(f"var x binary; | {diamond} c: -9 <= {switch} * y <= 9;")
     blocks = "var x binary; b: x >= 1; | var y; minimize f: y; c: x * y >= 1;"
     assert_lines(blocks, c_switched_on_cap="1: - y + c_switched <= 0", c_switched_on_floor="1: 0 <= - y + c_switched")
     assert is_made_linear("var x binary; | var y; minimize f: y; c: -5 <= (1 - 2 * x) * y <= 5;")
@@ -113,8 +118,8 @@ def test_each_member_has_its_own_digits():
     ],
 )
 def test_a_factor_is_multiplied_out_into_switches_with_two_values(factor, value):
-    leader = "var x(i) integer >= val(i) - 2, <= val(i) + 1; var s binary;"
-    blocks = f"{leader} minimize g: w; | {Y} var w; c: w = {factor} * y;"
+    leader = "var s binary; var x(i) integer >= val(i) - 2, <= val(i) + 1;"
+    blocks = f"{leader} minimize g: w; | {Y} var w >= -99; c: w = {factor} * y;"
     assert is_made_linear(blocks, "set i = 1..2;")
     points = [
         ({"x(1)": a, "x(2)": b, "s": s, "y": y, "w": value(a, b, s) * y}, value(a, b, s) * y)
@@ -200,6 +205,8 @@ ANGLES = f"var a; var b; var w >= -2, <= 5; {WHOLE}"
         ("c: w = x * (a - b + 4);", -2, 10),  # a - b lies in [-6, 1] while on
         ("c: w = x * (a - b + 4 * n);", -6, 10),
         ("c: w = x * (a - b - 4 * n);", -13, 9),
+        ("var v >= -1, <= 7; c: w = x * (a - b); d: v = (1 + x) * (a - b);", -12, 12),
+        ("var v >= -7, <= 1; c: w = x * (a - b); d: v = (1 + x) * (a - b);", -12, 12),
         ("c: w = x * a;", -5, 5),
         ("c: w = x * (a - b); var e; d: -1 <= 2 * b - 2 * e <= 6;", -8, 8),
         ("c: w = x * (2 * a - 2 * b); var e; d: -7 <= b - e <= 1;", -19, 19),
@@ -227,6 +234,7 @@ def test_a_difference_of_potentials_is_within_the_sum_of_the_links_reaches(rows,
         ("var e;", "c: w = x * (a - e);"),
         ("", "c: w = x * (a - b); minimize f: b;"),
         ("", "c: w = x * (a - b); minimize f: x * b;"),
+        ("", "c: x * a = x * b;"),
         ("minimize g: b;", "c: w = x * (a - b);"),
         ("d: -1 <= b <= 1;", "c: w = x * (a - b);"),
         ("d: x * b <= 1;", "c: w = x * (a - b);"),
@@ -234,3 +242,88 @@ def test_a_difference_of_potentials_is_within_the_sum_of_the_links_reaches(rows,
 )
 def test_what_is_no_potential(leader, rows):
     assert not is_made_linear(f"var x binary; {leader} | {ANGLES} {rows}")
+
+
+def test_each_switch_has_one_variable_and_data_are_not_multiplied_out():
+    declarations = "set i = 1..2; param a = 2; param b = 3;"
+    leader = "var x binary; var s binary;"
+    for factor, count in {"(x + s)": 2, "(x + a + b)": 1, "(x + sum(i, a))": 1}.items():
+        lines = listing(problem(f"{leader} | {Y} c: {factor} * y <= 99;", declarations))
+        assert lines["c"].count("c_switched") == count, factor
+
+
+def test_a_range_that_only_an_lp_proves_gets_a_digit():
+    """x(1) is binary by its bounds, x(2) within [0, 1] by an LP, and x(3) is 0 by its bounds."""
+    leader = """var x(i) integer; var z; p: 0 <= x(1) <= 1; q: x(3) = 0;
+        d: 0.2 <= x(2) + z <= 0.8; e: 0.2 <= x(2) - z <= 0.8;"""
+    lines = {"x_digits(2)": "x(2) - x_digit(2,1) = 0", "x_digits(3)": "x(3) = 0"}
+    assert_lines(f"{leader} | {Y} c(i): x(i) * y <= 99;", "set i = 1..3;", **lines)
+
+
+def test_a_constant_that_all_members_share_is_written_as_a_number():
+    blocks = f"var x(i) integer >= 1, <= 4; | {Y} c(i): x(i) * y <= 99;"
+    declarations = model(blocks, "set i = 1..2;")._instance.lowered().grounded.store.model.declarations
+    parameters = [each.name for each in declarations if isinstance(each, ast.Param)]
+    assert parameters and "x_least" not in parameters
+
+
+def test_each_dual_that_the_leader_reads_has_a_column_in_the_conditions():
+    blocks = f"var x >= 1, <= 2; minimize g: dual(c); | var z >= 0; minimize h: z; | {Y} maximize f: y; c: x * y <= 2;"
+    conditions = problem(blocks).conditions
+    assert [names(conditions.problem.column_names)[column] for column in conditions.columns] == [
+        "x",
+        "z",
+        "y",
+        "c_price",
+    ]
+
+
+def test_a_parameter_is_no_factor():
+    assert_lines(
+        f"var x binary; | {Y} c: a * x * y <= 99;", "param a = 2;", c_switched_on_cap="1: - 6 x + c_switched <= 0"
+    )
+
+
+def test_a_given_product_keeps_the_bounds_that_it_has():
+    blocks = "var a(i) >= 0; d: a(1) <= 3; | var y; c(i): y >= a(i)^2;"
+    assert_lines(blocks, "set i = 1..2;", **{"c_product(1)": "0 <= real <= 9", "c_product(2)": "0 <= real"})
+
+
+@pytest.mark.parametrize(
+    ("domain", "factor", "is_listed"),
+    [
+        ("i", "x(i)", False),
+        ("i where some(i)", "x(i)", False),
+        ("i where some(i) and ord(i) > 1", "x(i)", False),
+        ("i", "x(i)$some(i)", True),
+    ],
+)
+def test_a_products_members_are_listed_only_if_they_are_fewer_than_its_rows(domain, factor, is_listed):
+    sets = "set i = 1..3; set some(i) = {1, 2};"
+    lowered = model(f"var x(i) binary; | {Y} c({domain}): ({factor}) * y <= 9;", sets)._instance.lowered()
+    assert ("c_switched_members" in [each.name for each in lowered.grounded.store.model.declarations]) == is_listed
+
+
+@pytest.mark.parametrize(
+    ("blocks", "is_needed"),
+    [
+        ("var x; minimize g: x; | var y; c: y >= x;", False),
+        ("var x; minimize g: abs(2) * x;", False),
+        ("var x; minimize g: abs(x);", True),
+        ("var x; c: x * x <= 1; | var y; d: y >= x;", False),
+        ("var x; c: x >= 0 complements x * x <= 1;", True),
+        ("var x; | var y; c: x * y <= 1; d: y >= 0;", True),
+        ("var x; | var y; c: x * y <= 1; d: exp(y) <= 2;", False),
+    ],
+)
+def test_which_models_need_lowering(blocks, is_needed):
+    assert needs_lowering(parse(text_of(blocks))) == is_needed
+
+
+def test_any_follower_may_have_potentials():
+    assert is_made_linear(f"var x binary; | {Y} | {ANGLES} c: w = x * (a - b);")
+
+
+def test_each_product_has_its_own_constants():
+    blocks = f"var x binary; | {Y} c: x * y <= 99; d: 2 * x * y <= 99; e: 3 * x * y <= 99;"
+    assert_lines(blocks, d_switched_on_cap="1: - 6 x + d_switched <= 0", e_switched_on_cap="1: - 9 x + e_switched <= 0")

@@ -32,7 +32,7 @@ MESSAGES = (ast.Raise, ast.Assert, ast.JoinedStr)
 IDLE_CALLS = {"warn", "note", "debug", "info", "print", "len"}
 NOT_RUN_BY_A_CALL = {"annotation", "returns", "decorator_list", "defaults", "kw_defaults"}
 EXITS = (ast.Return, ast.Raise, ast.Continue, ast.Break)
-NOT_NUMBERS = (ast.List, ast.Tuple, ast.ListComp, ast.JoinedStr)
+NOT_NUMBERS = (ast.List, ast.Tuple, ast.ListComp, ast.JoinedStr, str)
 
 Piece = ast.expr | ast.stmt
 
@@ -130,9 +130,9 @@ def _changes(node: ast.AST, names: set[str]) -> Iterator[tuple[Piece, Piece]]:
             for k, comparison in enumerate(ops):
                 if opposite := OPPOSITE_OPERATOR.get(type(comparison)):
                     yield node, ast.Compare(left, [*ops[:k], opposite(), *ops[k + 1 :]], comparators)
-        case ast.BinOp(left, ast.Add() | ast.Sub() as op, right) if _may_be_numbers(left, right):
+        case ast.BinOp(left, ast.Add() | ast.Sub() as op, right) if _sign_matters(left, right):
             yield node, ast.BinOp(left, OPPOSITE_OPERATOR[type(op)](), right)
-        case ast.AugAssign(target, ast.Add() | ast.Sub() as op, value) if _may_be_numbers(value):
+        case ast.AugAssign(target, ast.Add() | ast.Sub() as op, value) if _sign_matters(value):
             yield node, ast.AugAssign(target, OPPOSITE_OPERATOR[type(op)](), value)
         case ast.Name(name, ast.Load()) if name in OPPOSITE_FUNCTION:
             yield node, ast.Name(OPPOSITE_FUNCTION[name], ast.Load())
@@ -152,8 +152,7 @@ def _other_side(name: str) -> str:
     return re.sub(r"(?<![a-z])(lower|upper)(?![a-z])", lambda side: OPPOSITE_SIDE[side[0]], name)
 
 
-def _may_be_numbers(*operands: ast.expr) -> bool:
-    return not any(
-        isinstance(operand, NOT_NUMBERS) or (isinstance(operand, ast.Constant) and isinstance(operand.value, str))
-        for operand in operands
-    )
+def _sign_matters(*operands: ast.expr) -> bool:
+    """Not where sequences or texts are joined, and not for a zero."""
+    constants = [operand.value for operand in operands if isinstance(operand, ast.Constant)]
+    return 0 not in constants and not any(isinstance(each, NOT_NUMBERS) for each in (*operands, *constants))
