@@ -52,7 +52,7 @@ def test_a_columns_tolerance():
 def test_a_rows_tolerance(row, absolute, size):
     """The row counts as scaled by 1/8, which matters only if it holds integers alone and has no step."""
     found = problem(f"var x; var n integer; var m integer; var z; c: {row};")
-    if "n * m" in row:
+    if row.startswith(("n *", "x *")):
         found = replace(found, row_scale=at(1 / 8))
     assert Feasibility(found, reach=1e4).of_rows(at(1e9, 3, 30, 1)) == exactly([absolute + RELATIVE * size])
 
@@ -97,7 +97,7 @@ def test_rows_and_pairs(point, faults):
 def test_a_row_is_too_large_to_check_only_beyond_the_reach():
     rows = problem("var x; var z; var n integer; var m integer; c: x - z <= 1; d: n - m <= 1;")
     large = "the values in c are too large to check it"
-    assert list(Feasibility(rows, reach=1e3).row_faults(at(1e10, 1e10, 1e4, 1e4))) == [large]
+    assert list(Feasibility(rows, reach=1e3).row_faults(at(1e10, 1e10, 1, 1))) == [large]
     assert list(Feasibility(rows, reach=1e9).row_faults(at(1e10, 1e10, 1e4, 1e4))) == []
     assert list(Feasibility(rows, reach=1e13).row_faults(at(0, 0, 1e12, 1e12))) == []
 
@@ -184,6 +184,8 @@ def test_a_cost_within_its_tolerance_of_zero_is_a_tie(region, sense, worse):
         ("| var y integer >= 0, <= 9; minimize f: (y - 2.5)^2;", [3], []),
         ("| var y integer >= 0, <= 9; minimize f: y;", [5e-7], []),
         ("| var y integer >= 0, <= 9; maximize f: y; c: 2 * y <= 9;", [3], gains(1)),
+        ("| var n binary; var y >= 0, <= 1; minimize f: n + 2 * y;", [0, 1], gains(2)),
+        ("| var n binary; var y >= 0, <= 1; minimize f: n + 2 * y;", [1, 0], gains(1)),
         ("var x; | var y binary; minimize f: (x - 1) * y;", [1 + 5e-7, 1], []),
         ("var x; | var y binary; minimize f: (x - 1) * y;", [1.001, 1], gains(0.001)),
         # Slack that the continuous test allows is not held against a tie of the integers.
@@ -307,15 +309,18 @@ def test_a_nonlinear_follower_with_no_optimum():
         ("exp(y)", 0, 0, 1, True, True),
         ("(x - 1) * y^3", 1 + 9e-7, 1, 0.5, True, True),  # a tie at a decision within tolerance
         ("(x - 1) * y^3", 1 + 2e-6, 1, 0.5, True, False),
+        ("x * exp(y)", 1, 2e-6, 0, True, False),  # what both answers share is worth nothing
+        ("sqrt(y)", 0, 4e-12, 1e-12, True, False),
+        ("(n * n - 1 + 9e-7) * y^3", 0, 1, 0.5, True, False),  # an integer is exact
         ("-sqrt(y)", 0, 1e-14, 1e-11, True, True),
         ("-sqrt(y)", 0, 1e-14, 1e-7, True, False),
     ],
 )
 def test_a_gain_must_be_within_what_the_variables_tolerance_is_worth(goal, x, y, best, polished, is_good):
-    structure = NonlinearStructure(problem(f"var x >= 0, <= 2; | var y >= 0, <= 1; minimize f: {goal};"))
+    structure = NonlinearStructure(problem(f"var x >= 0, <= 2; var n binary; | var y >= 0, <= 1; minimize f: {goal};"))
     (block,) = structure.blocks
     here, there = (
-        structure.problem.atoms.completed(np.r_[x, each, np.zeros(structure.problem.width - 2)] / structure.units)[
+        structure.problem.atoms.completed(np.r_[x, 1, each, np.zeros(structure.problem.width - 3)] / structure.units)[
             block.columns
         ]
         for each in (y, best)
@@ -330,6 +335,7 @@ def test_a_gain_must_be_within_what_the_variables_tolerance_is_worth(goal, x, y,
         ("var y >= -9, <= 9; minimize f: exp(-y); c: y <= 0;", 0, [-1], [1, 0]),
         ("var y >= 1, <= 9; minimize f: y^3; c: y >= 1;", 1, [0, 3], [-0.1, 3.1]),
         ("var y >= -9, <= -1; minimize f: -y^3; c: y <= -1;", -1, [0, -3], [0.1, -3.1]),
+        ("var y >= 0, <= 1; minimize f: (2 - y)^3; c: y <= 1;", 1, [0, -3], [0.1, -3.1]),
         ("var y >= 1, <= 9; minimize f: y^3; c: y >= 0.5;", 1, [0], [1]),
         ("var y >= 1, <= 9; minimize f: y^3; c: y <= 2;", 1, [0], [-1]),
         ("var y >= -9, <= 9; minimize f: y^3; c: y >= 1; d: y >= 1;", 1, [0, 2, 3], [3.1]),
@@ -344,11 +350,31 @@ def test_the_multipliers_of_a_nonlinear_follower(follower, y, optimal, wrong):
 
 def test_a_nonlinear_followers_marginals():
     blocks = """minimize g: dual(d); | var y >= -9, <= 9; maximize f: -exp(y); c: 2 * y >= 0;
-        | var z >= 1, <= 9; minimize h: z^3; d: z >= 1; | var n integer >= 0, <= 3; minimize k: n^3; e: n >= 1;"""
-    verifier, point = nonlinear(blocks, 0, 1, 1, 2)
+        | var z >= 1, <= 9; minimize h: z^3; d: z >= 1; |
+        var n integer >= 0, <= 3; var u >= 0, <= 9; minimize k: n^3 + 2 * u; e: n + u >= 1.5;"""
+    verifier, point = nonlinear(blocks, 0, 1, 1, 0.5, 2)
+    assert verifier.faults(point) == []
     assert verifier.marginals(point) == pytest.approx([-0.5, 2, 0])
 
 
 def test_a_whole_budget_is_exact_in_a_nonlinear_model():
     budget = model("var a binary; var b binary; maximize g: exp(a) + b; c: 5000001 * a + 5000000 * b <= 10000000;")
     assert budget.verify({"a": 1, "b": 1}).faults == ("c is broken by 1",)
+
+
+@pytest.mark.parametrize(
+    ("follower", "point", "gain"),
+    [
+        ("var y >= 1, <= 4; minimize f: y;", [1 + 5e-7], 0),
+        ("var y >= 1, <= 4; minimize f: y;", [2], 1),
+        ("var y >= 1, <= 4; var z >= 0, <= 9; minimize f: y^2 + (y + z - 3)^2;", [1, 2], 0),
+        ("var y >= 0, <= 4; minimize f: y^2 + y;", [1e-14], 0),
+    ],
+)
+def test_the_tangent_lp_alone_settles_a_linear_block_and_a_tight_quadratic_one(follower, point, gain):
+    optimality = Optimality(Structure(problem(f"| {follower}"), weighted=False), Solvers(), followers=None)
+    assert optimality.gains(at(*point)).tolist() == [gain]
+
+
+def test_the_bounds_are_checked_first():
+    assert faults(f"| {BOX} minimize f: y;", 0) == ["y = 0 is outside its bounds"]

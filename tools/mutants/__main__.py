@@ -21,7 +21,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--count", type=int, default=150, help="the size of the sample")
     parser.add_argument("--files", nargs="*", default=[], help="only files whose path holds one of these words")
     parser.add_argument("--only", nargs="*", default=[], help="these mutants, by the names that a run printed")
-    parser.add_argument("--cap", type=float, default=12, help="seconds of passing tests after which a mutant survives")
+    parser.add_argument("--cap", type=float, default=8, help="seconds of passing tests after which a mutant survives")
     parser.add_argument("--afresh", action="store_true", help="record again which lines each test reaches")
     parser.add_argument("--tests", nargs="*", default=[], help="only test files whose path holds one of these words")
     return parser.parse_args()

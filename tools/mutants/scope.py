@@ -34,7 +34,6 @@ TESTS = [
     "conditions/**/test_*.py",
     "presolve/test_*.py",
     "lowering/test_*.py",
-    "symbolic/test_*.py",
     "analysis/bounds/test_*.py",
     "analysis/nonlinear/test_*.py",
     "problem/test_curvature.py",
