@@ -183,6 +183,7 @@ AUDITS = {
     "a ray": ({"runs": [RAY], "certified": [UNBOUNDED], "exact": False}, ["ray"], [], []),
     "a ray found late": ({"runs": [RAY], "certified": [{}, UNBOUNDED]}, ["ray", LONG], [], []),
     "no ray": ({"runs": [RAY], "certified": [{}, CONFIRMED]}, ["ray", LONG], [WRONG], [REPLACED]),
+    "a ray from a better point": ({"runs": [RAY], "certified": [{}, UNBOUNDED | {"value": 3}]}, ["ray", LONG], [], []),
     "a ray in doubt": ({"runs": [RAY], "exact": False}, ["ray", LONG], [], [NO_RAY]),
     "a second run's ray": ({"runs": [DOUBTED, RAY]}, [BRIEF, "run", "ray", "run"], [], [NO_RAY]),
     "a heuristic's doubt": (

@@ -180,3 +180,11 @@ def test_a_small_follower_is_posed_with_its_objective_variable_first(others, for
     posed = [each for each, _ in case.judge.posed_at(case.problem, np.full(case.problem.width, 2.0))]
     assert ["z" in names(each.column_names) for each in posed] == forms
     assert all((each.lower[:2].tolist(), each.upper[:2].tolist()) == ([2, 0], [2, 5]) for each in posed)
+
+
+@pytest.mark.parametrize(
+    ("follower", "is_lowered"),
+    [("minimize f: exp(y);", False), ("minimize f: abs(y);", True), ("var z; minimize f: z; c: z = y^2;", True)],
+)
+def test_a_model_is_lowered_if_it_has_gained_or_lost_a_variable(follower, is_lowered):
+    assert Case(f"| {Y} {follower}").judge.is_lowered == is_lowered

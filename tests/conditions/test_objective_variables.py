@@ -104,3 +104,8 @@ def test_a_member_of_a_family_must_not_come_to_choose_the_others_variable(goal, 
 def test_a_named_expression_is_written_out_even_if_only_the_result_uses_it():
     written = plain(parse(text_of("var x; minimize g: x;", "expr once = x + 1; expr twice = 2 * once;")))
     assert not written.model.expressions
+
+
+def test_a_chain_goes_whole():
+    blocks = "| var y >= 0; var z; var u; minimize f: z; d: z = 2 * u; e: u >= y^2;"
+    assert_lines(blocks, d=None, e=None, z=None, u=None, **{"objective 1": "2 y*y"})

@@ -327,3 +327,9 @@ def test_any_follower_may_have_potentials():
 def test_each_product_has_its_own_constants():
     blocks = f"var x binary; | {Y} c: x * y <= 99; d: 2 * x * y <= 99; e: 3 * x * y <= 99;"
     assert_lines(blocks, d_switched_on_cap="1: - 6 x + d_switched <= 0", e_switched_on_cap="1: - 9 x + e_switched <= 0")
+
+
+def test_an_integer_followers_constants_are_widened_if_the_leader_reads_its_dual():
+    follower = f"| var y >= 0, <= 50; var z; {WHOLE} minimize f: z; d: y <= 2; e: z >= y;"
+    blocks = f"var x binary; minimize g: dual(e); {follower} c: x * y <= 99;"
+    assert_lines(blocks, c_switched_off_cap="1: 2.00195 x + y - c_switched <= 2.00195")

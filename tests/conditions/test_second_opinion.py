@@ -18,11 +18,12 @@ def result(status="optimal", objective=5, method="kkt"):
 
 @pytest.fixture
 def opinion(monkeypatch):
-    def given(first, *seconds, found=None, audit=False, lowered=False, presolved=False, work=0, clock=None):
+    def given(
+        first, *seconds, found=None, audit=False, lowered=False, judged=False, presolved=False, work=0, clock=None
+    ):
         seen = SimpleNamespace(budgets=[], runs=[], fallbacks=[])
-        problem = SimpleNamespace(column_names=SimpleNamespace(helpers=np.array([False, lowered])))
-        task = SimpleNamespace(options=Options(audit=audit), clock=clock or Clock(), problem=problem)
-        task.written = "judge" if lowered else None
+        task = SimpleNamespace(options=Options(audit=audit), clock=clock or Clock())
+        task.written = SimpleNamespace(is_lowered=lowered) if lowered or judged else None
         task.clock.spend(work)
         search = SimpleNamespace(is_refuted_by=lambda other: other.objective is not None and other.objective < 5)
 
@@ -61,7 +62,8 @@ SPECIAL, BETTER = result(method="segments"), result(objective=3, method="boundin
         (SPECIAL, {}, [40]),
         (SPECIAL, {"work": 1000}, [80]),
         (SPECIAL, {"audit": True}, [40]),
-        (SPECIAL, {"audit": True, "lowered": True}, [3000]),
+        (SPECIAL, {"audit": True, "lowered": True}, [second_opinion._AUDIT_WORK]),
+        (result(), {"audit": True, "judged": True}, [40]),
         (result("infeasible", None, "segments"), {}, [40]),
         (result("feasible", method="segments"), {}, []),
     ],
