@@ -92,6 +92,7 @@ X, Y = "var x >= 0, <= 3;", "var y >= -4, <= 4;"
         (f"pessimistic {Y} minimize f: abs(y - x);", 1, 3, 2),
         (f"{Y} maximize f: y; c: (1 + x) * y <= 4;", 2, 1, 1),
         (f"{Y} minimize f: (y - x)^4;", 1, 3, 16),
+        (f"{Y} maximize f: y^3;", 4, 2, 56),
         (f"{Y} var z; minimize f: z; c: z = (y - x)^2;", 1, 3, 4),
     ],
 )
@@ -176,7 +177,7 @@ def test_the_decisions_are_what_a_follower_sees_and_what_is_not_linear(term, dec
 @pytest.mark.parametrize(("others", "forms"), [(1, [True, False]), (7, [False])])
 def test_a_small_follower_is_posed_with_its_objective_variable_first(others, forms):
     follower = f"{Y} var u(i) >= 0; var z; minimize f: z + sum(i, u(i)); c: z = (y - x)^2;"
-    case = Case(f"{X} var w >= 0, <= 5; | {follower}", f"set i = 1..{others};")
+    case = Case(f"{X} var w >= 0, <= 5; | var v >= 0; | {follower}", f"set i = 1..{others};")
     posed = [each for each, _ in case.judge.posed_at(case.problem, np.full(case.problem.width, 2.0))]
     assert ["z" in names(each.column_names) for each in posed] == forms
     assert all((each.lower[:2].tolist(), each.upper[:2].tolist()) == ([2, 0], [2, 5]) for each in posed)
@@ -188,3 +189,14 @@ def test_a_small_follower_is_posed_with_its_objective_variable_first(others, for
 )
 def test_a_model_is_lowered_if_it_has_gained_or_lost_a_variable(follower, is_lowered):
     assert Case(f"| {Y} {follower}").judge.is_lowered == is_lowered
+
+
+def test_each_member_of_a_pair_is_judged_with_its_own_complement():
+    case = Case("var x(i) >= -9, <= 9; c(i): x(i) >= 0 complements abs(x(i)) <= 5;", "set i = 1..2;")
+    assert case.faults(x_1=0, x_2=5) == ""
+    assert case.faults(x_1=0, x_2=1) == "neither c(2) nor its complement is tight"
+
+
+def test_a_model_with_no_objective_variable_is_posed_once():
+    case = Case(f"{X} | {Y} minimize f: abs(y - x);")
+    assert len(list(case.judge.posed_at(case.problem, np.ones(case.problem.width)))) == 1

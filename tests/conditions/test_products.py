@@ -333,3 +333,10 @@ def test_an_integer_followers_constants_are_widened_if_the_leader_reads_its_dual
     follower = f"| var y >= 0, <= 50; var z; {WHOLE} minimize f: z; d: y <= 2; e: z >= y;"
     blocks = f"var x binary; minimize g: dual(e); {follower} c: x * y <= 99;"
     assert_lines(blocks, c_switched_off_cap="1: 2.00195 x + y - c_switched <= 2.00195")
+
+
+def test_a_priced_row_has_its_own_followers_members():
+    followers = """set i = 1..2; follower other(i where ord(i) = 1) { var z(i) >= 0; minimize h: z(i); }
+        follower low(i) { var y(i) >= 1, <= 3; maximize f: y(i); c(i): x * y(i) <= 2; }"""
+    conditions = problem("var x >= 1, <= 2; minimize g: sum(i, dual(c(i)));", followers).conditions
+    assert [names(conditions.problem.column_names)[k] for k in conditions.columns[-2:]] == ["c_price(1)", "c_price(2)"]
