@@ -26,7 +26,7 @@ from bilevel_dsl.solve.candidates import candidates
 # The work around the solves of one decision, for a small problem and for each coefficient.
 _ANSWERING_WORK = 2.0
 _POSING_WORK = 8.0
-_NONLINEAR_WORK = 18.0
+_NONLINEAR_WORK = 25.0  # more, where the followers are solved globally
 _WORK_PER_ENTRY = 1e-3
 
 
@@ -52,10 +52,7 @@ class _Trial:
         self._first = first
         self._task = task
         problem, written = task.problem, task.written
-        around_solves = _POSING_WORK if written else _ANSWERING_WORK
-        if isinstance(first, NonlinearAttempt):
-            around_solves = _NONLINEAR_WORK
-        self.work = around_solves + _WORK_PER_ENTRY * problem.matrix.nnz
+        self.work = (_POSING_WORK if written else _ANSWERING_WORK) + _WORK_PER_ENTRY * problem.matrix.nnz
         self.decisions = written.decisions(problem) if written else _linking(first)
         self._warm: Attempt | None = None
 
@@ -76,6 +73,8 @@ class _Trial:
 
     def _tried(self, attempt: Attempt, point: Floats) -> Result | None:
         _offer_decision(attempt, point)
+        if isinstance(attempt, NonlinearAttempt):
+            self._task.clock.spend(_NONLINEAR_WORK)
         found = attempt.result()
         return found if found.verified and self._first.search.is_refuted_by(found) else None
 

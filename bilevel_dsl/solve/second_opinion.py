@@ -7,8 +7,10 @@ A shortcut is a presolve rule, a lowering, or any method but the general ones.
 """
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
+from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.problem.errors import PLEASE_REPORT
 from bilevel_dsl.problem.result import Result, figure
 from bilevel_dsl.search.strict import falling_back
@@ -22,7 +24,7 @@ _PROOFS = ("optimal", "infeasible")
 _GENERAL = ("kkt", "branch-and-cut", "bounding", "relaxation")
 _SHARE = 0.08  # of the proof's work, for the refutation; a solve that has begun may add a little
 _LEAST_WORK = 40  # about a tenth of what starting the command costs
-_AUDIT_WORK = 2000  # at least, where the second proof has the same lowering as the first
+_AUDIT_WORK = 1000  # of a further refutation, where the second proof has the same lowering as the first
 
 
 class SecondOpinion:
@@ -41,38 +43,45 @@ class SecondOpinion:
             return
         is_rewritten = task.written is not None
         if is_rewritten or first.is_presolved or claimed.method not in _GENERAL:
-            least = _AUDIT_WORK if task.options.audit and self._is_lowered else _LEAST_WORK
-            _log.info("looking for a point that contradicts the proof")
-            self._counterexample = counterexample(first, max(_SHARE * task.clock.work, least))
+            self._refute(max(_SHARE * task.clock.work, _LEAST_WORK))
         if self._counterexample is not None:
-            falling_back(f"a point of {self._counterexample.objective} contradicts the proof of {claimed.method}")
             if not is_rewritten:  # otherwise the lowering may be at fault, and a second proof would rest on it too
                 self._prove_again(self._counterexample)
         elif task.options.audit:
             self._prove_again(claimed)
+            if self._is_lowered and self._counterexample is None:
+                self._refute(_AUDIT_WORK)
+
+    def _refute(self, work: float) -> None:
+        _log.info("looking for a point that contradicts the proof")
+        self._counterexample = counterexample(self._first, work)
+        if self._counterexample is not None:
+            falling_back(f"a point of {self._counterexample.objective} contradicts the proof")
 
     def _prove_again(self, best: Result) -> None:
         for attempt in general_attempts(self._first):
             _log.info("a second proof, by %s", attempt.task.options.method)
             self._second = attempt
-            attempt.run(best._point)
+            with suppress(OutOfTime):
+                attempt.run(best._point)
             found = attempt.result()
             if self._first.search.is_refuted_by(found):
                 falling_back(f"{found.method} contradicts the first proof")
+                if found.verified:
+                    best = self._counterexample = found
+            if found.status in (*_PROOFS, "unbounded"):
                 return
-            if found.status in _PROOFS:
-                return
-            self._first.task.clock.check()
 
     def result(self) -> Result:
         first, search = self._first.result(), self._first.search
         second = self._second.result() if self._second else None
-        if second is not None and search.is_refuted_by(second):
+        if second is not None and second.status != "feasible" and search.is_refuted_by(second):
             note = f"{_refuted(first)}, and {second.method} solved the model again. {PLEASE_REPORT}"
             return replace(second, notes=(*second.notes, note))
-        if self._counterexample is not None:
+        better = second if second is not None and search.is_refuted_by(second) else self._counterexample
+        if better is not None:
             note = f"not proved optimal: {_refuted(first)}. {PLEASE_REPORT}"
-            found = replace(self._counterexample, status="feasible", bound=None, gap=None, notes=(note,))
+            found = replace(better, status="feasible", bound=None, gap=None, notes=(note,))
             return replace(found, method=first.method, solver=first.solver, seconds=first.seconds)
         return self._with_audit(first, second) if self._first.task.options.audit else first
 
@@ -84,8 +93,12 @@ class SecondOpinion:
         if second is None or second.status != first.status:
             cause = "ran out of time" if self._first.task.clock.expired else "found no general method that could finish"
             return replace(first, notes=(*first.notes, f"--audit {cause}, so there is no second proof"))
-        shared = ", with the same lowering" if self._is_lowered else ""
-        return replace(first, confirmed_by=f"{second.method} on {second.solver}{shared}")
+        words = [f"{second.method} on {second.solver}"]
+        if (second.method, second.solver) == (first.method, first.solver):
+            words.append("repeated with other settings")
+        if self._is_lowered:
+            words.append("with the same lowering")
+        return replace(first, confirmed_by=", ".join(words))
 
 
 def _refuted(first: Result) -> str:

@@ -55,7 +55,7 @@ class Scip(Solver):
         if program.is_nonlinear:
             # A tight run is already one of two.
             if not self.caution.tight and not program.relaxed().is_convex:
-                self.listener.on_doubt("SCIP's spatial branching has cut off optima")
+                self.listener.on_doubt("one run of SCIP's spatial branching is not trusted")
             return on_lasting_thread(lambda: self._optimize(program, request))
         return self._optimize(program, request)
 

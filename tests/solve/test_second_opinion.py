@@ -158,7 +158,7 @@ def test_an_audit_of_an_integer_follower_takes_its_relaxation_last():
 
 def test_an_audit_of_a_nonlinear_model():
     text = toy("var x >= 0, <= 1; minimize g: y;", "var y >= 0, <= 9; minimize f: (y - exp(x))^2;")
-    assert bl.loads(text).solve(audit=True).confirmed_by == "bounding on scip"
+    assert bl.loads(text).solve(audit=True).confirmed_by == "bounding on scip, repeated with other settings"
 
 
 def test_an_audit_of_a_lowered_model_says_what_it_shares():
@@ -206,6 +206,16 @@ def test_an_audit_that_does_not_finish_confirms_nothing(monkeypatch):
     result = bl.loads(PEAK).solve(audit=True)
     assert (result.status, result.confirmed_by) == ("optimal", None)
     assert "there is no second proof" in result.notes[-1]
+
+
+def test_a_general_method_that_does_not_end_gives_way_to_the_next(monkeypatch):
+    def endless(search):
+        while True:
+            search.clock.spend(100)
+            search.clock.check()
+
+    monkeypatch.setattr(reformulated, "run_kkt", endless)
+    assert bl.loads(PEAK).solve(audit=True).confirmed_by.startswith("branch-and-cut")
 
 
 def test_the_second_proof_has_none_of_the_users_solver_options(monkeypatch):
