@@ -4,7 +4,7 @@ the greatest of its values.
 Each value v comes with two measures of its error, which follow the same rules from the variables upwards:
 
     spread       how far v moves if each variable moves within its tolerance
-    rounding     the same if each variable moves in its last digits
+    rounding     the same if each variable and constant moves in its last digits
 
     e(a + b) = e(a) + e(b),    e(a b) = |b| e(a) + |a| e(b),    e(max(a, b)) = max(e(a), e(b)),
     e(f(a)) = the most that f moves between a - e(a) and a + e(a).
@@ -67,7 +67,8 @@ class AtPoint(Polynomials):
 
     def terms(self, node: ast.Expr, frame: Frame) -> Terms:
         if not frame.size or not self._varies(node):
-            return super().terms(node, frame)
+            value = self._store.number(node, frame)
+            return _terms(Measured(value, np.zeros(frame.size), ROUNDING * np.nan_to_num(np.abs(value), posinf=0.0)))
         match node:
             case ast.Call(function="abs"):
                 inner = self.measured(node.args[0], frame)

@@ -12,11 +12,12 @@ from bilevel_dsl.ground.frame import Frame, Members, decode, encode
 from bilevel_dsl.ground.labels import LabelSet
 from bilevel_dsl.ground.piecewise import Lines
 from bilevel_dsl.ground.scan import PIECE_SIZE, Scan, counting, gathered
+from bilevel_dsl.ground.sums import added, added_by_group
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.printer import print_expression
 from bilevel_dsl.language.walk import conjuncts, label_of, split_index
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.arrays import Floats, Ints, Mask, find, group_max, group_min, group_sum
+from bilevel_dsl.problem.arrays import Floats, Ints, Mask, find, group_max, group_min
 from bilevel_dsl.problem.errors import ModelError, Span
 
 # Codes are 64-bit integers, so the full product of a declaration's sets has to stay below this.
@@ -182,7 +183,7 @@ class Evaluator(ABC):
         """Return the value of an operation in each row, or NaN where it has none."""
         match node:
             case ast.Add():
-                return reduce(np.add, (self.number(term, frame) for term in node.terms))
+                return added([self.number(term, frame) for term in node.terms])
             case ast.Binary(op="/"):
                 return self.number(node.left, frame) / self.divisor(node.right, frame)
             case ast.Binary():
@@ -217,7 +218,7 @@ class Evaluator(ABC):
         group = inner.parent
         match node.op:
             case "sum":
-                return group_sum(group, value, frame.size)
+                return added_by_group(group, value, frame.size)
             case "smin":
                 return group_min(group, value, frame.size)
             case "smax":

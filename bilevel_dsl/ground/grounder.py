@@ -17,6 +17,7 @@ from bilevel_dsl.ground.frame import Frame, Members
 from bilevel_dsl.ground.nonlinear import Nonlinear
 from bilevel_dsl.ground.polynomials import Columns, Polynomials
 from bilevel_dsl.ground.store import Store
+from bilevel_dsl.ground.sums import added
 from bilevel_dsl.ground.terms import Terms
 from bilevel_dsl.language import ast
 from bilevel_dsl.language.walk import is_beyond_quadratic, is_ranged, player_expressions, walk
@@ -312,7 +313,7 @@ class _Grounder:
         frame, _ = self._members(player, constraint.domain)
         owner = self._owners(player, frame)
         family = family_of(self._store, constraint, frame, player.name)
-        added = []
+        positions = []
         for rows in self._ranged_rows(constraint, frame):
             self._refuse_unreachable(rows.lower, rows.upper, frame, constraint)
             if constraint.complement is not None:
@@ -320,9 +321,11 @@ class _Grounder:
                 message = f"a side of '{constraint.name}' is infinite, so it is never tight,"
                 self._store.refuse(never_tight, frame, message, constraint.span, "Exclude it with 'where'.")
             self._row_terms.append(replace(rows.terms, constant=np.zeros(frame.size)))
-            added.append(self._rows.add(replace(family, name=family.name + rows.suffix), rows.lower, rows.upper, owner))
+            positions.append(
+                self._rows.add(replace(family, name=family.name + rows.suffix), rows.lower, rows.upper, owner)
+            )
         if constraint.complement is not None:
-            self._complements.append(np.column_stack(added))
+            self._complements.append(np.column_stack(positions))
 
     def _ranged_rows(self, constraint: ast.Constraint, frame: Frame) -> Iterator[_RangedRows]:
         """Yield the rows of a constraint.
@@ -334,8 +337,8 @@ class _Grounder:
         if is_ranged(relation, self._model.variables):
             first, middle, last = relation.operands
             terms = self._checked_terms(middle, frame, span)
-            lower = self._store.number(first, frame) - terms.constant
-            upper = self._store.number(last, frame) - terms.constant
+            lower = added([self._store.number(first, frame), -terms.constant])
+            upper = added([self._store.number(last, frame), -terms.constant])
             if relation.ops[0] != "<=":
                 lower, upper = upper, lower
             yield _RangedRows("", terms, lower, upper)

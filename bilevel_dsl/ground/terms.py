@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bilevel_dsl.ground.sums import added, added_by_group
 from bilevel_dsl.problem import limits
-from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, group_sum, ranges
+from bilevel_dsl.problem.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, ranges
 from bilevel_dsl.problem.errors import Span
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
@@ -28,7 +29,7 @@ class Terms:
     @staticmethod
     def total(parts: Sequence["Terms"]) -> "Terms":
         """Return the sum, row by row, of polynomials over the same frame."""
-        return _joined(np.sum([part.constant for part in parts], axis=0), parts)
+        return _joined(added([part.constant for part in parts]), parts)
 
     @staticmethod
     def stacked(parts: Sequence["Terms"]) -> "Terms":
@@ -55,7 +56,7 @@ class Terms:
         """Return `count` polynomials, where row i of these has been added to row `target[i]`."""
         return replace(
             self,
-            constant=group_sum(target, self.constant, count),
+            constant=added_by_group(target, self.constant, count),
             row=target[self.row],
             products=self.products.moved(target[self.products.row]),
         )

@@ -6,8 +6,8 @@ A point z may be off by this much. docs/guarantees.md states these promises.
     row i        absolute_i + RELATIVE * sum over j of |a_ij| * min(|z_j|, reach)
 
 The absolute part allows for a solver's feasibility tolerance, and the relative part for rounding. Integers are rounded
-before they are used, so neither they nor the rows that hold only integers need an absolute part. The cap `reach` keeps
-a point from buying tolerance by being huge.
+before they are used, so they need no absolute part, and the rows that hold only integers hardly any. The cap `reach`
+keeps a point from buying tolerance by being huge.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ from bilevel_dsl.problem.names import Catalog
 ABSOLUTE = 1e-6  # in scaled units; the feasibility tolerance within which MILP solvers return their points
 RELATIVE = 10 * ROUNDING  # of the sum of the terms' sizes
 _LAST_DIGIT = 1e-15  # of the same sum: no test in double precision is finer
+_SIDE_ROUNDING = 1e-9  # of a row's step; its side is a sum of constants, and 0.1 + 0.2 - 0.3 is not quite zero
 _LARGEST_EXACT = 2**53  # sums of whole numbers below this are exact in double precision
 _LISTED = 10  # faults of one kind, so that the list stays readable
 
@@ -75,7 +76,8 @@ class Feasibility:
         self._whole_rows = has_step & _is_whole(steps) & _is_whole(sides).all(axis=0)  # nothing is rounded in these
         # Scaling must not widen the tolerance of a row of integers, in which a solver's tolerance has no part.
         of_integers = ABSOLUTE * np.minimum(problem.row_factors, 1.0)
-        self._row_part = np.where(has_step, 0.0, np.where(_has_continuous_variable(problem), ABSOLUTE, of_integers))
+        without_step = np.where(_has_continuous_variable(problem), ABSOLUTE, of_integers)
+        self._row_part = np.where(has_step, _SIDE_ROUNDING * np.minimum(steps, 1.0) * problem.row_factors, without_step)
 
     def of_columns(self, point: Floats) -> Floats:
         return self._column_part + RELATIVE * np.minimum(np.abs(point), self._reach)

@@ -21,6 +21,8 @@ def candidates(problem: Problem, decisions: Mask, centre: Floats, count: int, se
     """Up to `count` different points that equal `centre` outside the `decisions`, and meet the rows on those alone."""
     columns = np.flatnonzero(decisions)
     lower, upper, integer = problem.lower[columns], problem.upper[columns], problem.integer[columns]
+    if (lower > upper).any():
+        return
     random = np.random.default_rng(seed)
     if integer.all() and np.log(upper - lower + 1).sum() <= math.log(max(_DRAWS * count, 1)):
         ranges = (range(int(low), int(high) + 1) for low, high in zip(lower, upper))

@@ -18,7 +18,7 @@ from bilevel_dsl.problem.clock import OutOfTime
 from bilevel_dsl.problem.errors import ModelError
 from bilevel_dsl.problem.result import Result
 from bilevel_dsl.response.completion import leader_choices
-from bilevel_dsl.search.ledger import Incumbent
+from bilevel_dsl.search.ledger import Incumbent, Ledger
 from bilevel_dsl.search.side import side_options
 from bilevel_dsl.solve.attempt import Attempt, LinearAttempt, NonlinearAttempt, Task
 from bilevel_dsl.solve.candidates import candidates
@@ -28,6 +28,8 @@ _ANSWERING_WORK = 2.0
 _POSING_WORK = 8.0
 _NONLINEAR_WORK = 25.0  # more, where the followers are solved globally
 _WORK_PER_ENTRY = 1e-3
+
+_CLOSELY = 1e-11  # of the size of a row's terms
 
 
 def counterexample(first: Attempt, work: float) -> Result | None:
@@ -76,7 +78,8 @@ class _Trial:
         if isinstance(attempt, NonlinearAttempt):
             self._task.clock.spend(_NONLINEAR_WORK)
         found = attempt.result()
-        return found if found.verified and self._first.search.is_refuted_by(found) else None
+        refutes = found.verified and self._first.search.is_refuted_by(found) and _holds_closely(attempt.search)
+        return found if refutes else None
 
     def _opened(self, task: Task, point: Floats) -> Attempt:
         """Its search takes only points that are better than the bound."""
@@ -93,6 +96,15 @@ class _Trial:
         scale = attempt.search.problem.objective_scale / first.problem.objective_scale
         attempt.search.incumbent = Incumbent(first.audited_bound * scale)
         return attempt
+
+
+def _holds_closely(search: Ledger) -> bool:
+    """Whether the incumbent needs none of the rows' tolerance. One that does may beat a bound that is true."""
+    problem, point = search.problem, search.incumbent.point
+    assert point is not None
+    activity = problem.rows.evaluate(point)
+    violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+    return bool((violation <= _CLOSELY * (1 + problem.rows.magnitude(point))).all())
 
 
 def _linking(attempt: Attempt) -> Mask:

@@ -30,7 +30,7 @@ from bilevel_dsl.written.afresh import FreshAnswers, fresh_answers, with_values
 from bilevel_dsl.written.statements import Bounds, Follower, Rows, objective
 from bilevel_dsl.written.variables import Variables
 
-_TIE = 1e-7  # of the size of its terms; the solvers take two values of a follower's objective this near as equal
+_TIE = 1e-8  # of the size of its terms; the solvers take two values of a follower's objective this near as equal
 # With a variable that only carries its objective, a follower has a nonlinear row. That takes a global solve, so larger
 # followers are solved with the variable replaced. Their answers are still judged by that row.
 _FEW_VARIABLES = 6
@@ -42,7 +42,7 @@ class Judge:
 
     def __init__(self, plain: Plain, store: Store, lowered: Lowered) -> None:
         self._lowered = lowered
-        self._model = model = plain.with_all_variables
+        self._model = model = _with_stances_of(store.model, plain.with_all_variables)
         self._carried = [each.definition for each in plain.reported if each.kind == "variable"]
         with evaluating(model):
             self._variables = Variables(store.of(model))
@@ -165,6 +165,11 @@ class Judge:
         for family in problem.marginal_families():
             marginals[family.slice] = known.get((family.player, family.name), np.nan)
         return replace(result, _problem=problem, _point=point, _marginals=marginals)
+
+
+def _with_stances_of(posed: ast.Model, model: ast.Model) -> ast.Model:
+    pessimistic = {player.name: player.pessimistic for player in posed.players}
+    return replace(model, players=tuple(replace(each, pessimistic=pessimistic[each.name]) for each in model.players))
 
 
 def _decision_variables(model: ast.Model) -> list[str]:

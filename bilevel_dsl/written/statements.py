@@ -10,7 +10,7 @@ from bilevel_dsl.ground.at_point import AtPoint, Measured
 from bilevel_dsl.ground.frame import Frame
 from bilevel_dsl.ground.grounder import family_of
 from bilevel_dsl.language import ast
-from bilevel_dsl.problem.arrays import NO_FLOATS, ROUNDING, Floats, Mask
+from bilevel_dsl.problem.arrays import NO_FLOATS, Floats, Mask
 from bilevel_dsl.problem.bilevel import Problem
 from bilevel_dsl.problem.names import Catalog, Family
 from bilevel_dsl.response.feasibility import broken_columns
@@ -55,8 +55,7 @@ class _Comparison:
         left, right = at_point.measured(self.left, self.frame), at_point.measured(self.right, self.frame)
         difference = left.value - right.value
         violation = {"<=": difference, ">=": -difference, "=": np.abs(difference)}[self.op]
-        sides = np.nan_to_num(np.abs(left.value) + np.abs(right.value), posinf=0.0)
-        return Measured(violation, left.spread + right.spread, left.rounding + right.rounding + ROUNDING * sides)
+        return Measured(violation, left.spread + right.spread, left.rounding + right.rounding)
 
 
 class Rows:

@@ -69,3 +69,20 @@ def test_a_nonlinear_solve_keeps_to_a_budget_of_integers():
 def test_a_term_beyond_any_number_is_refused():
     text = "set i = 1..120; leader L { var y(i) >= 500, <= 1000; minimize o: prod(i, y(i)); }"
     assert "too far from 1" in error_of(text)
+
+
+@both_paths
+def test_constants_that_cancel_leave_no_violation(idle):
+    rows = "room: 0.1 * (1 - a) + 0.2 * (1 - b) <= 0.3;"
+    assert not faults(idle, rows, a=0, b=0)
+    assert_optimum(bl.loads(f"leader L {{ var a binary; var b binary; {idle} minimize g: a + b; {rows} }}").solve(), 0)
+
+
+@pytest.mark.parametrize(
+    ("row", "best"),
+    [("sqrt(0.1 * x - 0.3) <= 0", 3), ("0.3333333333 * x = 1", 3), ("x / 3 <= 1.3333333", 3)],
+)
+def test_rounding_in_a_row_of_integers_neither_cuts_a_point_off_nor_refutes_a_proof(row, best):
+    text = f"leader L {{ var x integer >= 3, <= 9; var s >= 0, <= 1; maximize g: x - exp(s) * x / 1e9; row: {row}; }}"
+    result = bl.loads(text).solve()
+    assert_optimum(result, best)

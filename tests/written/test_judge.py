@@ -8,6 +8,7 @@ import bilevel_dsl as bl
 from bilevel_dsl.problem.clock import Clock, running_on
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.response.feasibility import Allowance
+from bilevel_dsl.search.as_written import Ruling
 from bilevel_dsl.search.strict import Fallback
 from bilevel_dsl.solve.attempt import Task, first_attempt
 from bilevel_dsl.solvers.selection import Solvers
@@ -248,3 +249,22 @@ def test_a_follower_whose_variable_is_anothers_coefficient_can_still_improve():
         follower second { var b >= 0, <= 9; minimize h: b; output: a * b >= 2; }"""
     assert bl.loads(text).verify({"x": 0, "a": 1, "b": 2}).faults == ("first could improve its 'f' by 1",)
     assert bl.loads(text).verify({"x": 0, "a": 2, "b": 1}).feasible
+
+
+def test_a_stance_that_is_given_reaches_the_model_with_all_its_variables():
+    """The follower is indifferent to w, so its worst answer has w = 5."""
+    text = toy(
+        "var x binary; minimize g: w + x;",
+        "var y >= 0, <= 3; var w >= 0, <= 5; var z; minimize f: z; own: z = (y - x)^2;",
+    )
+    assert_optimum(bl.loads(text).solve(stance="pessimistic"), 5)
+
+
+def test_the_last_digit_of_a_large_constant_is_no_gain():
+    text = toy(
+        "var x binary; minimize g: abs(x) + c + 1e12 + 0.2 - 1e12;",
+        """var a binary; var b binary; var c binary; minimize f: 1e9 + 0.1 * a + 0.2 * b + 0.3 * c;
+        first: a + c >= 1; second: b + c >= 1;""",
+    )
+    for point in ({"a": 1, "b": 1, "c": 0}, {"a": 0, "b": 0, "c": 1}):
+        assert ruling(text, {"x": 0} | point) == Ruling()

@@ -4,28 +4,30 @@ A solver's tolerance is relative, so it lets a budget of ten million be broken b
 then so does every point with the same values in that row's variables. They are all cut off by
 
     sum over those variables of d_j >= 1,    d_j = |z_j - z*_j| if z*_j is at a bound, and (z_j - z*_j)^2 otherwise.
+
+A row with a function in it is left alone, since a root can magnify the rounding of its argument without limit.
 """
 
 import numpy as np
 
-from bilevel_dsl.analysis.nonlinear.programs import columns_in, rows_with, variables_of, violations
+from bilevel_dsl.analysis.nonlinear.programs import columns_in, rows_with, violations
 from bilevel_dsl.problem.arrays import Floats, Mask, as_row
 from bilevel_dsl.problem.expressions import Expressions
 from bilevel_dsl.problem.products import Products
 from bilevel_dsl.problem.program import Program
 from bilevel_dsl.reformulate.nonlinear.builder import NonlinearBuilder
-from bilevel_dsl.response.feasibility import RELATIVE
+
+_BROKEN = 1e-9  # of the size of the terms; less may be a third that was typed with ten digits
 
 
 def without_broken_choice(program: Program, point: Floats) -> Program | None:
     """Return the program with the cut, or None if the point breaks no such row. Its integers are whole."""
-    is_variable = variables_of(program)
-    of_integers = ~rows_with(program, is_variable & ~program.integer)
+    of_integers = ~rows_with(program, ~program.integer)  # an atom is no integer
     with np.errstate(invalid="ignore"):
-        broken = of_integers & (violations(program, point) > RELATIVE * (1 + program.bodies.magnitude(point)))
+        broken = of_integers & (violations(program, point) > _BROKEN * (1 + program.bodies.magnitude(point)))
     if not broken.any():
         return None
-    in_row = program.atoms.needed_for(columns_in(program.bodies.at(np.flatnonzero(broken)[:1]))) & is_variable
+    in_row = columns_in(program.bodies.at(np.flatnonzero(broken)[:1]))
     if not in_row.any():
         return None
     builder = NonlinearBuilder(program)
