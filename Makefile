@@ -24,7 +24,7 @@ docs: $(VENV)/.installed-dev
 # Each dependency at the minimum that pyproject.toml states. Not gurobipy: an old release's own licence has expired.
 test-oldest: $(VENV)-oldest/.installed
 	$(VENV)-oldest/bin/pytest -q -n auto tests/solvers tests/truth/test_known_answers.py tests/response tests/data \
-	  tests/cli/test_commands.py tests/analysis/nonlinear tests/methods/nonlinear/test_bounding.py
+	  tests/cli/test_commands.py tests/problem/test_compiler.py tests/analysis/nonlinear tests/methods/nonlinear/test_bounding.py
 
 $(VENV)-oldest/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)-oldest

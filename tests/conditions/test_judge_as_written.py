@@ -126,11 +126,11 @@ def test_each_member_changes_its_own_answer_and_keeps_its_own_rows():
         ((3, 3), (1, 2), [gain(2, "low(1)"), gain(1, "low(2)")]),
         ((3, 3), (0, 2), [gain(1, "low(2)")]),  # the first breaks one of its rows
         ((3, 3), (1 - 9e-7, 4), [gain(2, "low(1)")]),
-        ((3, 3), (3 - 2.5e-6, 3 - 3e-6), [gain("3e-06", "low(2)")]),
+        ((3, 3), (3 - 2.05e-6, 3 - 3e-6), [gain("3e-06", "low(2)")]),
     ],
 )
 def test_a_fresh_answer_counts_only_if_it_is_feasible_and_clearly_better(values, fresh, faults, monkeypatch):
-    """The errors of the two values are 2 * 1e-6, and 1e-7 of their sizes."""
+    """The errors of the two values are 2 * 1e-6, and 1e-8 of their sizes."""
     family = """set i = 1..2;
         follower low(i) { var y(i) >= -4, <= 4; minimize f: abs(y(i)); c(i): y(i) >= val(i); d(i): y(i) <= 9; }"""
     case = Case("", family)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bilevel_dsl.problem.clock import Clock, OutOfTime
+from bilevel_dsl.problem.clock import Clock
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import Result
 from bilevel_dsl.solve import second_opinion
@@ -13,7 +13,7 @@ from bilevel_dsl.solve import second_opinion
 
 def result(status="optimal", objective=5, method="kkt"):
     bound = objective if status == "optimal" else None
-    return Result(status, objective, bound, 0.0, method, "highs", 0.0)
+    return Result(status, objective, bound, 0.0, method, "highs", 0.0, _point=objective and np.zeros(1))
 
 
 @pytest.fixture
@@ -40,10 +40,7 @@ def opinion(monkeypatch):
         monkeypatch.setattr(second_opinion, "general_attempts", lambda _: map(attempt, seconds))
         monkeypatch.setattr(second_opinion, "falling_back", seen.fallbacks.append)
         second = second_opinion.SecondOpinion(attempt(first))
-        try:
-            second.run()
-        except OutOfTime:
-            seen.runs.append("out of time")
+        second.run()
         seen.result = second.result()
         return seen
 
@@ -62,7 +59,7 @@ SPECIAL, BETTER = result(method="segments"), result(objective=3, method="boundin
         (SPECIAL, {}, [40]),
         (SPECIAL, {"work": 1000}, [80]),
         (SPECIAL, {"audit": True}, [40]),
-        (SPECIAL, {"audit": True, "lowered": True}, [second_opinion._AUDIT_WORK]),
+        (SPECIAL, {"audit": True, "lowered": True}, [40, second_opinion._AUDIT_WORK]),
         (result(), {"audit": True, "judged": True}, [40]),
         (result("infeasible", None, "segments"), {}, [40]),
         (result("feasible", method="segments"), {}, []),
@@ -91,6 +88,7 @@ def test_an_audit_goes_on_until_a_method_finishes(opinion):
     seen = opinion(SPECIAL, unfinished, second, BETTER, audit=True)
     assert (seen.runs, seen.fallbacks, seen.result.confirmed_by) == ([unfinished, second], [], "bounding on highs")
     assert opinion(SPECIAL, second, audit=True, lowered=True).result.confirmed_by.endswith("with the same lowering")
+    assert opinion(second, second, audit=True).result.confirmed_by.endswith("repeated with other settings")
     assert opinion(SPECIAL, second).runs == []
     assert opinion(SPECIAL, result("feasible", 3), second, audit=True).result.objective == 3
 
@@ -100,7 +98,7 @@ def test_an_audit_goes_on_until_a_method_finishes(opinion):
     [
         (SPECIAL, [], np.inf, "found no general method"),
         (SPECIAL, [result("feasible")], np.inf, "found no general method"),
-        (SPECIAL, [result("feasible"), result()], 0, "ran out of time"),
+        (SPECIAL, [result("feasible")], 0, "ran out of time"),
         (result("feasible"), [result("feasible")], np.inf, "had no proof to confirm"),
     ],
 )

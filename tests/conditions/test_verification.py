@@ -40,10 +40,10 @@ def test_a_columns_tolerance():
     [
         ("2 * x + n <= 9", ABSOLUTE, 2 * 1e4 + 3),
         ("2 * n + m <= 9", 0, 0),
-        ("2 * n + m <= 9.5", 0, 36),
-        ("2.5 <= 2 * n + m <= 9", 0, 36),
-        ("0.5 * n + m <= 9", 0, 31.5),
-        ("9e14 * n + 9e14 * m <= 0", 0, 9e14 * 33),  # beyond the exact whole numbers
+        ("2 * n + m <= 9.5", 1e-9, 36),
+        ("2.5 <= 2 * n + m <= 9", 1e-9, 36),
+        ("0.5 * n + m <= 9", 0.5e-9, 31.5),
+        ("9e14 * n + 9e14 * m <= 0", 1e-9, 9e14 * 33),  # beyond the exact whole numbers
         ("n * m + m <= 9", ABSOLUTE / 8, 120),
         ("x * n <= 9", ABSOLUTE, 3e4),
         ("n * z <= 9", ABSOLUTE, 3),

@@ -177,7 +177,7 @@ KINDS = [("continuous", "continuous", False), ("binary", "mixed", False), ("inte
 
 @pytest.mark.parametrize("rule", RULES[:-1], ids=lambda rule: rule.__name__)
 def test_a_rule_alone_keeps_the_optimum_and_its_point_maps_back(rule, monkeypatch):
-    monkeypatch.setattr("bilevel_dsl.solve.run.normal_form", lambda *_: None)
+    monkeypatch.setattr("bilevel_dsl.solve.attempt.normal_form", lambda *_: None)
     applied = 0
     for seed in range(60):
         case = cluttered(random_case(seed, *KINDS[seed % 3]), seed)
