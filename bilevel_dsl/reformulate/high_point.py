@@ -37,7 +37,7 @@ def bounded_factors(structure: Structure) -> Diagnostic | None:
     """A requirement of solving the relaxation: without a bound on each factor, a solver's bound proves nothing."""
     unbounded = unbounded_factors(structure.fact(linearised_relaxation).program)
     if len(unbounded.nonconvex) or unbounded.doubtful:
-        return Diagnostic("a variable in a product has no bound", mend="Bound it, or leave out --method.")
+        return Diagnostic("it needs bounded factors, but a variable in a product has no bound", mend="Bound it.")
     return None
 
 

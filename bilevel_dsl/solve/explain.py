@@ -19,6 +19,7 @@ from bilevel_dsl.problem.names import display
 from bilevel_dsl.problem.options import Options
 from bilevel_dsl.problem.result import FORMAT
 from bilevel_dsl.reformulate.complementarity import open_pairs, safe_pairs
+from bilevel_dsl.reformulate.high_point import bounded_factors
 from bilevel_dsl.reformulate.kkt import kkt_halves, pair_members
 from bilevel_dsl.solve.method import Method
 from bilevel_dsl.solve.normal_form import normal_form
@@ -107,9 +108,11 @@ def _route(structure: Structure) -> dict[str, Any]:
         refusal = error.diagnostics[0]
         reason = f"{refusal.message}. {refusal.mend}"
         return {"route": [], "route_options": [], "route_condition": "", "route_reason": reason}
+    # The relaxation only opens a route, and is passed over where it could prove nothing.
+    steps = [step for step in route.steps if step.method != "relaxation" or not bounded_factors(structure)]
     return {
-        "route": [step.method for step in route.steps],
-        "route_options": [dict(step.options) for step in route.steps],
+        "route": [step.method for step in steps],
+        "route_options": [dict(step.options) for step in steps],
         "route_condition": route.condition,
         "route_reason": route.reason,
     }

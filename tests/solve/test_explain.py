@@ -64,8 +64,9 @@ def test_the_route_is_a_row_of_the_table_and_each_printed_step_is_a_valid_comman
     text = printed(facts, capsys)
     assert route.condition in text and route.reason in text
     steps = re.findall(r"step \d: --method (\S+)((?: --option \S+)*)", text)
-    assert [method for method, _ in steps] == [step.method for step in route.steps] == facts["route"]
-    for (method, flags), step in zip(steps, route.steps):
+    taken = [step for step in route.steps if step.method != "relaxation" or "relaxation" in facts["methods"]]
+    assert [method for method, _ in steps] == [step.method for step in taken] == facts["route"]
+    for (method, flags), step in zip(steps, taken):
         options = dict(re.findall(r"(\w+)=(\S+)", flags))
         assert method in facts["methods"]
         assert METHODS[method].read_settings(options) == METHODS[method].read_settings(step.options)

@@ -22,10 +22,12 @@ UNSAFE = [
 
 
 @pytest.mark.parametrize(("name", "options"), UNSAFE)
+@pytest.mark.fallback
 def test_the_proof_is_completed_after_an_unsafe_setting(name, options):
     assert_optimum(bl.load(MODELS / "market.bl").solve("kkt", solver=name, solver_options=options), MARKET_OPTIMUM)
 
 
+@pytest.mark.fallback
 def test_without_the_doubt_a_cutoff_would_prove_a_wrong_optimum(monkeypatch):
     def solve():
         start = {"x": 0}
