@@ -36,6 +36,12 @@ with suppress(OSError, AttributeError):
     ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrinting(None, None)
 
 
+def _interrupt(model: Any) -> None:
+    """Between two of its stages SCIP refuses, with a bare Exception. The supervisor then asks again."""
+    with suppress(Exception):
+        model.interruptSolve()
+
+
 @dataclass(eq=False)
 class Scip(Solver):
     name = "scip"
@@ -64,7 +70,7 @@ class Scip(Solver):
         model = loaded.model
         with self._logging(model):
             try:
-                with self.clock.interruptible(model.interruptSolve):
+                with self.clock.interruptible(lambda: _interrupt(model)):
                     model.optimizeNogil()
             except Exception as error:  # pyscipopt raises a bare Exception when an LP fails on numerics
                 self.listener.on_failure(str(error).rstrip("!"))

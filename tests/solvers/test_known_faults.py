@@ -8,6 +8,7 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import pyscipopt
 import pytest
 from helpers import assert_optimum, bldsl, close, toy
 from scipy.sparse import csr_array
@@ -191,3 +192,23 @@ def test_scip_does_not_crash_on_followers_that_are_alike(tmp_path):
           own(j): z(j) >= (y(j) - 2 - x)^2 + 2 * sum(k where k != j, y(k)); }""")
     done = bldsl("solve", tmp_path / "alike.bl", "--threads", 1, "--json")
     assert json.loads(done.stdout)["objective"] == close(4)
+
+
+def test_an_interrupt_that_scip_refuses_does_not_break_the_stop(monkeypatch):
+    solvers, refused = Solvers(name="scip"), []
+
+    class BetweenStages(pyscipopt.Model):
+        def interruptSolve(self):
+            refused.append(True)
+            raise Exception("SCIP: method cannot be called at this time in solution process!")
+
+        def optimizeNogil(self):
+            with ThreadPoolExecutor(1) as pool:
+                stops.append(pool.submit(solvers.clock.stop).exception())
+            monkeypatch.delattr(BetweenStages, "interruptSolve")
+            super().optimizeNogil()
+
+    stops = []
+    monkeypatch.setattr(pyscipopt, "Model", BetweenStages)
+    solvers.solve(SMALL)
+    assert (refused, stops) == ([True], [None])
